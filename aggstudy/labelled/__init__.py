@@ -1,0 +1,1 @@
+"""Labelled axes, the clock, and the one bridge from xarray to a kernel."""

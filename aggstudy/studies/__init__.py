@@ -1,0 +1,1 @@
+"""Study files, their runner, and the comparison with the papers."""
