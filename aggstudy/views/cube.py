@@ -1,0 +1,208 @@
+"""What every view needs to know of a cube: its figures, their labels, and how to lay them out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+
+Companion = Literal["mcse", "valid", "failed"]
+COMPANIONS: tuple[Companion, ...] = ("mcse", "valid", "failed")
+
+# Okabe and Ito's colours, strongest on white first; their yellow is too faint for a line.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+_BEST_FIRST = ("value", "power", "efficiency", "percentile", "size", "rejection_rate")
+_WITHOUT_CHANGE = ("size", "critical_value", "percentile")
+_MOST_COLOURS = 12
+_MOST_FACETS = 6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The dimensions drawn along x, as colours and as panels, and a position in each other one."""
+
+    x: str | None
+    colour: str | None
+    facet: str | None
+    fixed: dict[str, int]
+
+
+def figures(cube: xr.Dataset) -> list[str]:
+    """Name the variables worth showing, best first. Nothing is loaded."""
+    names = [str(name) for name in cube.data_vars]
+    companions = {_companion_name(name, kind) for name in names for kind in COMPANIONS}
+    shown = [name for name in names if name not in companions and _is_figure(cube[name])]
+    rank = {name: position for position, name in enumerate(_BEST_FIRST)}
+    return sorted(shown, key=lambda name: rank.get(name, len(rank)))
+
+
+def companion(cube: xr.Dataset, name: str, kind: Companion) -> xr.DataArray | None:
+    """Return a figure's standard error or count, which may have fewer dimensions, if it has one."""
+    key = _companion_name(name, kind)
+    return cube[key] if key in cube.data_vars else None
+
+
+def _companion_name(name: str, kind: Companion) -> str:
+    return kind if name == "value" else f"{name}_{kind}"
+
+
+def _is_figure(variable: xr.DataArray) -> bool:
+    return (
+        variable.dtype.kind in "biuf"
+        and "replicate" not in variable.dims
+        and not variable.attrs.get("auxiliary")
+        and "flag_meanings" not in variable.attrs
+    )
+
+
+def label(value: Any) -> str:
+    """Write one coordinate label as a user would type it: ``0.3``, ``12``, ``lr``, a date."""
+    if isinstance(value, xr.DataArray | np.ndarray):
+        value = np.asarray(value)[()]
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
+    if isinstance(value, float | np.floating):
+        return str(value + 0).removesuffix(".0")  # adding zero drops the sign of -0.0
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value)
+
+
+def labels(cube: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
+    """Write every label of a dimension; one without a coordinate counts from 0."""
+    return [label(value) for value in cube[dim].to_numpy()]
+
+
+def is_numeric(cube: xr.Dataset | xr.DataArray, dim: str) -> bool:
+    """Tell whether a dimension's labels are numbers."""
+    return cube[dim].dtype.kind in "iuf"
+
+
+def select(cube: xr.Dataset, selections: Iterable[str]) -> xr.Dataset:
+    """Narrow a cube by ``--sel`` options, such as ``["phi=0.8", "m=1,3", "test=lr"]``.
+
+    One label drops the dimension and stays as a scalar coordinate. A dimension named twice keeps
+    the labels of both options.
+    """
+    chosen: dict[str, list[int]] = {}
+    for selection in selections:
+        dim, text = _split(cube, selection)
+        chosen[dim] = list(dict.fromkeys(chosen.get(dim, []) + _positions(cube, dim, text)))
+    counted = {dim: cube[dim].to_numpy() for dim in chosen if dim not in cube.coords}
+    return cube.assign_coords(counted).isel(
+        {dim: found if len(found) > 1 else found[0] for dim, found in chosen.items()}
+    )
+
+
+def _split(cube: xr.Dataset, selection: str) -> tuple[str, str]:
+    dim, equals, text = (part.strip() for part in selection.partition("="))
+    if not (dim and equals and text):
+        raise InputError(
+            f"--sel {selection!r} is not of the form NAME=LABEL: write, say, phi=0.8 or m=1,3"
+        )
+    if dim not in cube.dims:
+        known = [str(name) for name in cube.dims]
+        remedy = f"choose from {_listed(known)}" if known else "the cube has none, so leave it out"
+        raise InputError(f"--sel {selection!r}: there is no dimension {dim!r}; {remedy}")
+    return dim, text
+
+
+def _positions(cube: xr.Dataset, dim: str, text: str) -> list[int]:
+    """Match comma-separated labels, longest first, as a label like ARMA(2,2) holds a comma."""
+    known = labels(cube, dim)
+    numbers = cube[dim].to_numpy() if is_numeric(cube, dim) else None
+    pieces = text.split(",")
+    found = []
+    while pieces:
+        for count in range(len(pieces), 0, -1):
+            position = _position(",".join(pieces[:count]).strip(), known, numbers)
+            if position is not None:
+                break
+        else:
+            raise InputError(
+                f"--sel {dim}={text}: {dim} has no label {pieces[0].strip()!r}; "
+                f"choose from {_listed(known)}"
+            )
+        found.append(position)
+        pieces = pieces[count:]
+    return found
+
+
+def _position(text: str, known: list[str], numbers: np.ndarray[Any, Any] | None) -> int | None:
+    if text in known:
+        return known.index(text)
+    if numbers is None:
+        return None
+    try:
+        close = np.flatnonzero(np.isclose(numbers, float(text), rtol=1e-12, atol=0))
+    except ValueError:
+        return None
+    return int(close[0]) if close.size else None
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 30 else [*names[:20], "...", *names[-3:]])
+
+
+def layout(cube: xr.Dataset, name: str) -> Layout:
+    """Choose the view that a figure opens on. This loads the figure.
+
+    Horizons and the size of a change go along x, and otherwise m does. The other dimensions rest
+    at the usual level (5%, the 95th percentile) or where the figure has the most numbers.
+    """
+    variable = cube[name]
+    dims = [str(dim) for dim in variable.dims]
+    varied = sorted((d for d in dims if cube.sizes[d] > 1), key=lambda d: -cube.sizes[d])
+    levels = _usual_levels(variable)
+    free = [dim for dim in varied if dim not in levels]
+    numeric = [dim for dim in free if is_numeric(cube, dim)]
+    along = ["step", "time", *_change_dims(cube, numeric), "m", *numeric]
+    x = _first(along, free) or _first(varied, levels) or _first([*free, *dims], dims)
+
+    few = [dim for dim in free if dim != x and cube.sizes[dim] <= _MOST_COLOURS]
+    colour = _first(["approach", "fit", "m", *numeric, *few], few)
+    fewer = [dim for dim in few if dim != colour and cube.sizes[dim] <= _MOST_FACETS]
+    facet = _first(["test", "m", *fewer], fewer)
+    others = [dim for dim in dims if dim not in (x, colour, facet)]
+    return Layout(x, colour, facet, _resting_positions(variable, others, levels))
+
+
+def _first(wanted: Iterable[str], available: Iterable[str]) -> str | None:
+    allowed = set(available)
+    return next((dim for dim in wanted if dim in allowed), None)
+
+
+def _usual_levels(variable: xr.DataArray) -> dict[str, float]:
+    # Beside `fit`, q is a moving-average order rather than a percentile.
+    usual = {"alpha": 0.05} if "fit" in variable.coords else {"alpha": 0.05, "q": 95.0}
+    return {d: at for d, at in usual.items() if d in variable.dims and is_numeric(variable, d)}
+
+
+def _change_dims(cube: xr.Dataset, dims: list[str]) -> list[str]:
+    """Find the axes of a change: those that the figures under the null hypothesis lack."""
+    null = _first(_WITHOUT_CHANGE, map(str, cube.data_vars))
+    return ["delta"] if null is None else [dim for dim in dims if dim not in cube[null].dims]
+
+
+def _resting_positions(
+    variable: xr.DataArray, dims: list[str], levels: dict[str, float]
+) -> dict[str, int]:
+    filled = variable.notnull().compute()
+    positions = {}
+    for dim in dims:
+        counts = filled.sum([other for other in filled.dims if other != dim]).to_numpy()
+        if dim in levels:
+            distance = np.abs(variable[dim].to_numpy() - levels[dim])
+            counts = counts > 0
+        else:
+            middle = counts.size // 2 if is_numeric(variable, dim) else 0
+            distance = np.abs(np.arange(counts.size) - middle)
+        positions[dim] = int(np.argmin(np.where(counts == counts.max(), distance, np.inf)))
+        filled = filled.isel({dim: positions[dim]})
+    return positions
