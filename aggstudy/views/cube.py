@@ -153,8 +153,8 @@ def _listed(names: list[str]) -> str:
 def layout(cube: xr.Dataset, name: str) -> Layout:
     """Choose the view that a figure opens on. This loads the figure.
 
-    Horizons and the size of a change go along x, and otherwise m does. The other dimensions rest
-    at the usual level (5%, the 95th percentile) or where the figure has the most numbers.
+    Horizons and the size of a change go along x, and otherwise m does. The levels alpha and q
+    rest at 5% and 95 unless nothing else varies.
     """
     variable = cube[name]
     dims = [str(dim) for dim in variable.dims]
@@ -170,7 +170,7 @@ def layout(cube: xr.Dataset, name: str) -> Layout:
     fewer = [dim for dim in few if dim != colour and cube.sizes[dim] <= _MOST_FACETS]
     facet = _first(["test", "m", *fewer], fewer)
     others = [dim for dim in dims if dim not in (x, colour, facet)]
-    return Layout(x, colour, facet, _resting_positions(variable, others, levels))
+    return Layout(x, colour, facet, resting_positions(variable, others))
 
 
 def _first(wanted: Iterable[str], available: Iterable[str]) -> str | None:
@@ -190,9 +190,9 @@ def _change_dims(cube: xr.Dataset, dims: list[str]) -> list[str]:
     return ["delta"] if null is None else [dim for dim in dims if dim not in cube[null].dims]
 
 
-def _resting_positions(
-    variable: xr.DataArray, dims: list[str], levels: dict[str, float]
-) -> dict[str, int]:
+def resting_positions(variable: xr.DataArray, dims: list[str]) -> dict[str, int]:
+    """Fix `dims` in turn, each at the usual level or where the most numbers are left."""
+    levels = _usual_levels(variable)
     filled = variable.notnull().compute()
     positions = {}
     for dim in dims:

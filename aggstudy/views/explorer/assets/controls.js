@@ -1,0 +1,75 @@
+// The controls. They are rebuilt only when the dimensions change, so keyboard focus stays put.
+
+// `change(edit)` applies `edit` to the state and redraws.
+function connectControls(cube, change) {
+  const variable = byId("variable");
+  variable.append(...[...cube.figures.keys()].map((name) => new Option(name, name)));
+  variable.onchange = () => change((state) => chooseVariable(cube, state, variable.value));
+  byId("view").onchange = ({ target }) => change((state) => (state.view = target.value));
+  for (const role of ROLES) {
+    byId(role).onchange = ({ target }) => change((state) => chooseRole(state, role, target.value || null));
+  }
+  for (const name of SWITCHES) {
+    byId(name).onchange = ({ target }) => change((state) => (state[name] = target.checked));
+  }
+  byId("fixed").oninput = ({ target }) => {
+    const position = ordered(cube.axes.get(target.name))[Number(target.value)];
+    change((state) => state.at.set(target.name, position));
+  };
+}
+
+function showControls(state, slice) {
+  byId("variable").value = state.variable;
+  for (const radio of document.querySelectorAll("#view input")) radio.checked = radio.value === state.view;
+  showRoles(state, slice.figure.axes);
+  showFixed(slice.fixed);
+  const useful = {
+    errors: slice.mcse && state.view !== "heatmap",
+    shared: slice.facet && state.view === "lines",
+  };
+  for (const name of SWITCHES) {
+    byId(name).checked = state[name];
+    byId(name).parentElement.hidden = !useful[name];
+  }
+  byId("options").hidden = !SWITCHES.some((name) => useful[name]);
+}
+
+function rebuild(container, axes, build) {
+  const dims = JSON.stringify(axes.map((axis) => axis.name));
+  if (container.dataset.dims !== dims) container.replaceChildren(...build());
+  container.dataset.dims = dims;
+}
+
+function showRoles(state, axes) {
+  byId("roles").hidden = !axes.length;
+  for (const role of ROLES) {
+    const list = byId(role);
+    rebuild(list, axes, () => [new Option("none", ""), ...axes.map(({ name }) => new Option(name, name))]);
+    list.value = state[role] ?? "";
+    list.labels[0].textContent = VIEWS[state.view].roleNames[role];
+  }
+}
+
+function showFixed(fixed) {
+  const container = byId("fixed");
+  const axes = fixed.map(({ axis }) => axis);
+  rebuild(container, axes, () => axes.map(fixedField));
+  fixed.forEach(({ axis, position }, n) => {
+    const [, output, control] = container.children[n].children;
+    control.value = ordered(axis).indexOf(position);
+    if (control.type === "range") {
+      output.textContent = axis.labels[position];
+      control.setAttribute("aria-valuetext", axis.labels[position]);
+    }
+  });
+}
+
+function fixedField(axis, n) {
+  const common = { id: `fixed-${n}`, name: axis.name, disabled: sizeOf(axis) === 1 };
+  const control =
+    axis.kind === "text"
+      ? element("select", common, ...axis.labels.map((text, position) => new Option(text, position)))
+      : element("input", { ...common, type: "range", min: 0, max: sizeOf(axis) - 1 });
+  const name = element("label", { htmlFor: common.id }, axis.name);
+  return element("div", { className: "field" }, name, element("output"), control);
+}

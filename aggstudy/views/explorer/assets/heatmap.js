@@ -1,0 +1,71 @@
+// The heat map view: x across, the colour dimension upwards, and one colour scale for all panels.
+
+const MOST_TILES = 10000;
+const MOST_NUMBERED_TILES = 200;
+const BLUE_TO_ORANGE = ["#08457e", "#56a0d3", "#f4f4f4", "#f0a04b", "#9c3d00"];
+
+function heatmapView(slice, panels, state, width) {
+  const facet = spread(panels, MOST_PANELS);
+  const shown = { ...shareCells(slice, MOST_TILES / facet.length), facet };
+  const grid = panelGrid(facet.length, width, 20);
+  const traces = facet.flatMap((k, n) =>
+    [tileTrace(slice, shown, k, grid), ...crossTraces(slice, shown, k, grid)].map((trace) => ({ ...trace, ...onPanel(n) })),
+  );
+  const layout = panelLayout(slice, shown, grid, (n) => ({
+    x: evenAxis(slice.x, shown.x, ticksAcross(slice.x, shown.x, grid.panelWidth)),
+    y: { ...evenAxis(slice.colour, shown.colour, Math.floor(grid.panelHeight / 18)), showticklabels: n % grid.columns === 0 },
+  }));
+  const level = centreLevel(slice);
+  layout.coloraxis = {
+    ...(level ? scaleAbout(level, traces) : { colorscale: "Viridis" }),
+    colorbar: { orientation: "h", x: 0, xanchor: "left", xpad: 0, y: 1, yanchor: "bottom", ypad: 4, lenmode: "pixels", len: Math.min(320, width - 90), thickness: 10, outlinewidth: 0, tickangle: 0, nticks: 6, exponentformat: "power" },
+  };
+  const key = [
+    level && `Blue is below the nominal level ${level}, and orange above it.`,
+    traces.some(({ meta }) => meta === "failed") && "Crosses: replicates failed.",
+  ];
+  return { shown, key, chart: { traces, layout } };
+}
+
+// A size is judged by its distance from the nominal level, if the slice has only one.
+function centreLevel(slice) {
+  const varies = ROLES.some((role) => slice[role]?.name === "alpha");
+  return slice.figure.name === "size" && !varies ? slice.nominal?.(0, 0, 0) : undefined;
+}
+
+// Blue from 0 up to the level, and orange from there to the largest size.
+function scaleAbout(level, traces) {
+  const cmax = traces.flatMap(({ z }) => z?.flat() ?? []).reduce((a, b) => Math.max(a, b), 2 * level);
+  const stops = [0, level / 2, level, (level + cmax) / 2, cmax];
+  return { cmin: 0, cmax, colorscale: stops.map((stop, n) => [stop / cmax, BLUE_TO_ORANGE[n]]) };
+}
+
+function tileTrace(slice, shown, k, grid) {
+  const z = shown.colour.map((j) => shown.x.map((i) => finite(slice.value(i, j, k))));
+  const trace = {
+    meta: "value",
+    type: "heatmap",
+    z,
+    coloraxis: "coloraxis",
+    hoverinfo: "none",
+    cellAt: ({ pointNumber: [row, column] }) => [shown.x[column], shown.colour[row], k],
+  };
+  const roomy = grid.panelWidth / shown.x.length >= 46 && grid.panelHeight / shown.colour.length >= 22;
+  if (roomy && grid.count * shown.x.length * shown.colour.length <= MOST_NUMBERED_TILES) {
+    const text = z.map((row) => row.map((value) => (value === null ? "" : formatNumber(value, 3))));
+    Object.assign(trace, { text, texttemplate: "%{text}", textfont: { size: 11 }, xgap: 1, ygap: 1 });
+  }
+  return trace;
+}
+
+function crossTraces(slice, shown, k, grid) {
+  const failing = [];
+  shown.colour.forEach((j, row) =>
+    shown.x.forEach((i, column) => {
+      // In the tile's corner, clear of its number.
+      if (slice.failed?.(i, j, k) > 0) failing.push({ x: column + 0.36, y: row + 0.3, cell: [i, j, k] });
+    }),
+  );
+  const cross = { symbol: "x", size: 10, color: INK, line: { color: "white", width: 1 } };
+  return failing.length ? [failureMarks(slice, failing, grid, cross)] : [];
+}

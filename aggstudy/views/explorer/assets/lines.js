@@ -1,0 +1,159 @@
+// The line view: a line per colour, with its Monte Carlo band, in a panel per facet.
+
+const BAND_ERRORS = 1.96;
+const MOST_COLOURS = 12;
+const MOST_LINES = 48;
+const MOST_POINTS = 10000;
+const MOST_MARKERS = 500;
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "star"];
+
+function lineView(slice, panels, state, width, palette) {
+  const facet = spread(panels, MOST_PANELS);
+  const colour = spread(ordered(slice.colour), Math.min(MOST_COLOURS, MOST_LINES / facet.length));
+  const x = spread(ordered(slice.x), isContinuous(slice.x) ? MOST_POINTS / colour.length / facet.length : 40);
+  const shown = { x, colour, facet };
+  const grid = panelGrid(facet.length, width, state.shared ? 24 : 56);
+  const errors = state.errors && slice.mcse;
+  const traces = facet.flatMap((k, n) => {
+    const lines = colour.map((j, rank) => lineOf(slice, shown, j, k, rank, palette));
+    return [
+      ...(errors && isContinuous(slice.x) ? lines.map((line) => bandTrace(slice, line)) : []),
+      ...nominalTraces(slice, lines),
+      ...lines.map((line) => valueTrace(slice, line, errors, n === 0)),
+      ...ringTraces(slice, lines, grid),
+    ].map((trace) => ({ ...trace, ...onPanel(n) }));
+  });
+  const layout = panelLayout(slice, shown, grid, (n) => ({
+    x: lineAxis(slice.x, x, grid.panelWidth),
+    y: {
+      title: axisTitle(shorten(slice.figure.name, grid.panelHeight)),
+      type: "linear",
+      exponentformat: "power",
+      ...(state.shared && n > 0 && { matches: "y", showticklabels: n % grid.columns === 0 }),
+    },
+  }));
+  layout.showlegend = Boolean(slice.colour);
+  layout.legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, title: { text: `${plain(slice.colour?.name ?? "")} ` } };
+  const key = [
+    errors && `${isContinuous(slice.x) ? "Bands" : "Bars"}: ±${BAND_ERRORS} Monte Carlo standard errors.`,
+    slice.nominal && "Dashed: the nominal level.",
+    traces.some(({ meta }) => meta === "failed") && "Rings: replicates failed.",
+  ];
+  return { shown, key, chart: { traces, layout } };
+}
+
+const isContinuous = (axis) => axis !== undefined && axis.kind !== "text";
+
+function lineAxis(axis, positions, width) {
+  if (!isContinuous(axis)) return evenAxis(axis, positions, ticksAcross(axis, positions, width));
+  const settings = { title: axisTitle(axis.name), type: axis.kind === "date" ? "date" : "linear" };
+  if (axis.kind === "date") return settings;
+  // Tick the labels themselves if they are far enough apart.
+  const values = positions.map((i) => Number(axis.labels[i]));
+  const needed = ((values.at(-1) - values[0]) * labelWidth(axis, positions)) / (0.9 * width);
+  if (values.slice(1).some((value, n) => value - values[n] < needed)) return settings;
+  return { ...settings, tickvals: values, ticktext: positions.map((i) => axis.labels[i]) };
+}
+
+function lineOf(slice, shown, j, k, rank, palette) {
+  const count = shown.colour.length;
+  const along = (i, n) => {
+    // Beside a text label the colours stand side by side, so that their bars do not overlap.
+    if (!isContinuous(slice.x)) return n + (0.5 * (rank - (count - 1) / 2)) / count;
+    return slice.x.kind === "date" ? slice.x.labels[i] : Number(slice.x.labels[i]);
+  };
+  const graded = count > palette.length && isContinuous(slice.colour);
+  return {
+    name: slice.colour?.labels[j] ?? "",
+    rank,
+    colour: graded ? viridisAt((0.88 * rank) / (count - 1)) : palette[rank % palette.length],
+    marked: shown.x.length <= 30 && shown.x.length * count * shown.facet.length <= MOST_MARKERS,
+    points: shown.x.map((i, n) => ({ x: along(i, n), y: finite(slice.value(i, j, k)), cell: [i, j, k] })),
+  };
+}
+
+function viridisAt(share) {
+  const at = share * (VIRIDIS.length - 1);
+  const [low, high] = [Math.floor(at), Math.ceil(at)].map((n) => VIRIDIS[n]);
+  const channel = (start) => {
+    const [a, b] = [low, high].map((hex) => parseInt(hex.slice(start, start + 2), 16));
+    return Math.round(a + (b - a) * (at % 1)).toString(16).padStart(2, "0");
+  };
+  return `#${[1, 3, 5].map(channel).join("")}`;
+}
+
+const halfWidth = (slice, { cell }) => finite(BAND_ERRORS * slice.mcse(...cell));
+
+function valueTrace(slice, { name, rank, colour, marked, points }, errors, inLegend) {
+  const y = points.map((point) => point.y);
+  const alone = y.some((value, n) => value !== null && (y[n - 1] ?? null) === null && (y[n + 1] ?? null) === null);
+  const trace = {
+    meta: "value",
+    name: plain(shorten(name, 220)),
+    legendgroup: `${rank}`,
+    showlegend: inLegend,
+    x: points.map((point) => point.x),
+    y,
+    mode: !isContinuous(slice.x) ? "markers" : marked || alone ? "lines+markers" : "lines",
+    line: { color: colour, width: 2 },
+    marker: { color: colour, size: 7, symbol: SYMBOLS[rank % SYMBOLS.length] },
+    hoverinfo: "none",
+    cellAt: ({ pointNumber }) => points[pointNumber].cell,
+  };
+  if (errors && !isContinuous(slice.x)) {
+    trace.error_y = { array: points.map((point) => halfWidth(slice, point)), color: colour, thickness: 1.5, width: 3 };
+  }
+  return trace;
+}
+
+// One closed outline for each unbroken run of points.
+function bandTrace(slice, { rank, colour, points }) {
+  const runs = [[]];
+  for (const point of points) {
+    const half = halfWidth(slice, point);
+    if (point.y !== null && half !== null) runs.at(-1).push({ ...point, half });
+    else if (runs.at(-1).length) runs.push([]);
+  }
+  const outline = runs.flatMap((run) => [
+    ...run.map(({ x, y, half }) => [x, y + half]),
+    ...run.map(({ x, y, half }) => [x, y - half]).reverse(),
+    [null, null],
+  ]);
+  return {
+    meta: "band",
+    legendgroup: `${rank}`,
+    showlegend: false,
+    x: outline.map(([x]) => x),
+    y: outline.map(([, y]) => y),
+    mode: "lines",
+    line: { color: `${colour}30`, width: 1 },
+    fill: "toself",
+    fillcolor: `${colour}2b`,
+    hoverinfo: "skip",
+  };
+}
+
+// One dashed line, or one per colour where the colours are the levels.
+function nominalTraces(slice, lines) {
+  if (!slice.nominal) return [];
+  const each = slice.colour?.name === "alpha";
+  return (each ? lines : lines.slice(0, 1)).map(({ colour, points }) => {
+    const levels = points.map(({ cell }) => slice.nominal(...cell));
+    const across = !isContinuous(slice.x);
+    return {
+      meta: "nominal",
+      x: across ? [-0.5, points.length - 0.5] : points.map(({ x }) => x),
+      y: across ? [levels[0], levels[0]] : levels,
+      mode: "lines",
+      line: { color: each ? colour : INK, width: 1.2, dash: "5px,4px" },
+      hoverinfo: "skip",
+      showlegend: false,
+    };
+  });
+}
+
+function ringTraces(slice, lines, grid) {
+  const failing = lines.flatMap(({ points }) => points.filter(({ y, cell }) => y !== null && slice.failed?.(...cell) > 0));
+  const ring = { symbol: "circle-open", size: 15, color: INK, line: { width: 1.2 } };
+  return failing.length ? [failureMarks(slice, failing, grid, ring)] : [];
+}

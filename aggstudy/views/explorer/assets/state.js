@@ -1,0 +1,57 @@
+// What the reader has chosen, and its copy in the URL fragment.
+
+const SWITCHES = ["errors", "shared"];
+
+function openingState(cube) {
+  const [figure] = cube.figures.values();
+  const view = figure.axes.length ? "lines" : "table";
+  // `at` holds the positions that the reader chose; other dimensions rest where the figure says.
+  return { variable: figure.name, ...figure.roles, view, errors: true, shared: true, at: new Map() };
+}
+
+function chooseVariable(cube, state, name) {
+  Object.assign(state, { variable: name }, cube.figures.get(name).roles);
+}
+
+// Give a dimension (or null) a role. If it had another, the two roles swap.
+function chooseRole(state, role, dim) {
+  const previous = ROLES.find((other) => dim !== null && state[other] === dim);
+  if (previous) state[previous] = state[role];
+  state[role] = dim;
+}
+
+function toFragment(state, slice) {
+  const fields = new URLSearchParams({ variable: state.variable, view: state.view });
+  for (const role of ROLES) fields.set(role, state[role] ?? "");
+  for (const name of SWITCHES) if (!state[name]) fields.set(name, "off");
+  for (const { axis, position } of slice.fixed) fields.set(`at.${axis.name}`, axis.labels[position]);
+  return `#${fields}`;
+}
+
+// Whatever in the fragment does not fit this cube keeps its opening value.
+function fromFragment(cube, fragment) {
+  const fields = new URLSearchParams(fragment.slice(1));
+  const state = openingState(cube);
+  if (cube.figures.has(fields.get("variable"))) chooseVariable(cube, state, fields.get("variable"));
+  if (Object.hasOwn(VIEWS, fields.get("view"))) state.view = fields.get("view");
+  const { axes } = cube.figures.get(state.variable);
+  for (const role of ROLES) {
+    const dim = fields.get(role);
+    if (dim === "" || byName(axes).has(dim)) chooseRole(state, role, dim || null);
+  }
+  for (const name of SWITCHES) state[name] = fields.get(name) !== "off";
+  for (const axis of axes) {
+    const position = axis.labels.indexOf(fields.get(`at.${axis.name}`));
+    if (position >= 0) state.at.set(axis.name, position);
+  }
+  return state;
+}
+
+let fragmentTimer;
+
+function keepInAddress(fragment) {
+  if (location.protocol === "about:") return; // a notebook's frame has no address of its own
+  // Browsers refuse a burst of changes to the address, so wait until a slider rests.
+  clearTimeout(fragmentTimer);
+  fragmentTimer = setTimeout(() => history.replaceState(null, "", fragment), 100);
+}

@@ -1,0 +1,147 @@
+"""Putting the explorer's page together."""
+
+from __future__ import annotations
+
+import html
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.io.files import PathLike, write_text
+from aggstudy.views.cube import select
+from aggstudy.views.explorer.about import about
+from aggstudy.views.explorer.payload import payload
+
+# Joined in this order into one module, so each script sees the names of the others.
+_SCRIPTS = (
+    "cube",
+    "text",
+    "state",
+    "controls",
+    "chart",
+    "lines",
+    "heatmap",
+    "table",
+    "download",
+    "main",
+)
+
+
+class Explorer:
+    """The page that `explore` returns. It shows itself in a notebook.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> ag.explore(ag.axis("phi", [0.3, 0.8]) ** 2)
+    <Explorer, ... MB: show it in a notebook, or call .save("page.html")>
+    """
+
+    def __init__(self, page: str) -> None:
+        self._page = page
+
+    def save(self, path: PathLike) -> None:
+        """Write the page as one HTML file that needs no server and no network.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. One that exists is replaced.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import aggstudy as ag
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "page.html")
+        ...     ag.explore(ag.axis("phi", [0.3, 0.8]) ** 2).save(path)
+        ...     path.read_bytes()[:15]
+        b'<!doctype html>'
+        """
+        write_text(path, self._page)
+
+    def _repr_html_(self) -> str:
+        return (
+            '<iframe title="aggstudy explorer" sandbox="allow-scripts allow-downloads" '
+            f'style="width:100%;height:760px;border:0" srcdoc="{html.escape(self._page)}"></iframe>'
+        )
+
+    def __repr__(self) -> str:
+        size = len(self._page) / 1e6
+        return f'<Explorer, {size:.1f} MB: show it in a notebook, or call .save("page.html")>'
+
+
+def explore(cube: xr.Dataset | xr.DataArray | PathLike) -> Explorer:
+    """Make a page on which a cube is sliced with sliders and seen as lines, a heat map or a table.
+
+    Parameters
+    ----------
+    cube : Dataset, DataArray or path
+        A study's result, what `percentiles`, `power` or `efficiency` return, any labelled array
+        of numbers, or a netCDF file of one. A lazy cube is computed. Variables over ``replicate``
+        are left out.
+
+    Returns
+    -------
+    Explorer
+        The page. It shows itself in a notebook, and ``.save(path)`` writes it to a file.
+
+    Raises
+    ------
+    InputError
+        If the cube has nothing to show, or more than ten million numbers.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> decay = ag.axis("phi", [0.3, 0.8]) ** ag.axis("m", [1, 3, 12])
+    >>> ag.explore(decay)
+    <Explorer, ... MB: show it in a notebook, or call .save("page.html")>
+    """
+    if isinstance(cube, str | os.PathLike):
+        return explore_file(cube)
+    if isinstance(cube, xr.DataArray):
+        name = "value" if cube.name is None or cube.name in cube.coords else str(cube.name)
+        dataset = cube.to_dataset(name=name)
+        return _render(dataset, dataset, "aggstudy explorer", bare=True)
+    if isinstance(cube, xr.Dataset):
+        return _render(cube, cube, "aggstudy explorer")
+    raise InputError(
+        f"a {type(cube).__name__} cannot be explored: give an xarray Dataset or DataArray, "
+        "or the path of a netCDF file"
+    )
+
+
+def explore_file(path: PathLike, selections: Sequence[str] = ()) -> Explorer:
+    """Make the page of a file, reading only what the ``--sel`` options leave of its figures."""
+    from aggstudy.io.netcdf import load
+
+    with load(path, chunks={}) as loaded:
+        whole = loaded.to_dataset() if isinstance(loaded, xr.DataArray) else loaded
+        bare = isinstance(loaded, xr.DataArray)
+        return _render(select(whole, selections), whole, Path(path).name, bare=bare)
+
+
+def _render(cube: xr.Dataset, whole: xr.Dataset, name: str, *, bare: bool = False) -> Explorer:
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    data, blocks = payload(cube, whole, bare=bare)
+    template = jinja2.Template(_asset("page.html"), autoescape=True)
+    page = template.render(
+        about=about(cube, name),
+        data=data,
+        blocks=blocks,
+        style=_asset("page.css"),
+        plotly=get_plotlyjs(),
+        script="\n".join(_asset(f"{script}.js") for script in _SCRIPTS),
+    )
+    return Explorer(page)
+
+
+def _asset(name: str) -> str:
+    return (files("aggstudy.views.explorer") / "assets" / name).read_text(encoding="utf-8")
