@@ -1,0 +1,5 @@
+"""Tests for a change in a series."""
+
+from aggstudy.changepoint.mean import cusum_test, lr_test
+
+__all__ = ["cusum_test", "lr_test"]

@@ -1,0 +1,42 @@
+"""How kernels are compiled, and the array types that they take."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Array = NDArray[Any]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Series per tile. Kernels take tiles of shape (time, series) and run their innermost loop across
+# the series, so that a recursion in time still fills the vector registers.
+TILE = 64
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use: serial, free of the GIL, and cached on disk if possible.
+
+    There is no fast-math, so a series gives the same bits in any lane of any tile.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        compiled = numba.njit(**options)(function)
+    return cast(Function, compiled)
+
+
+def floats(values: Any) -> Floats:
+    """`values` in the one layout that kernels are compiled for: float64, C order, writable."""
+    return np.require(values, np.float64, ["C", "W"])
+
+
+def ints(values: Any) -> Ints:
+    """As `floats`, for int64."""
+    return np.require(values, np.int64, ["C", "W"])

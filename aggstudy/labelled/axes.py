@@ -1,0 +1,148 @@
+"""Labelled parameters, and the rule that their labels must match."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Array
+from aggstudy.labelled import checks
+
+Parameter = float | xr.DataArray
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+RESERVED = ("time", "replicate", "lag", "parameter")
+
+LONG_NAMES = {
+    "alpha": "significance level",
+    "m": "order of aggregation",
+    "n": "length of the series",
+    "q": "percentile",
+    "replicate": "replicate",
+    "time": "time",
+}
+
+
+def axis(name: str, values: Iterable[Any]) -> xr.DataArray:
+    """A labelled parameter, which can stand wherever a number can.
+
+    Axes broadcast by name. Values are rounded to 12 digits, so that ``sel(phi=0.3)`` finds the
+    value that ``np.arange`` computes as 0.30000000000000004.
+
+    Parameters
+    ----------
+    name : str
+        The name of the dimension.
+    values : iterable
+        Distinct numbers, or distinct strings.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> import numpy as np
+    >>> float(ag.axis("phi", np.arange(0, 1, 0.1)).sel(phi=0.3))
+    0.3
+    """
+    if not isinstance(name, str) or not name or name in RESERVED:
+        raise InputError(
+            f"an axis cannot be named {name!r}: give any other text than {', '.join(RESERVED)}"
+        )
+    labels = axis_labels(name, values)
+    attrs = {"long_name": LONG_NAMES.get(name, name)}
+    return xr.DataArray(labels, coords={name: (name, labels, attrs)}, dims=name, name=name)
+
+
+def axis_labels(name: str, values: Any) -> Array:
+    """The checked and rounded labels of an axis."""
+    if isinstance(values, Iterable) and not isinstance(values, str) and not hasattr(values, "ndim"):
+        values = list(values)
+    labels = np.atleast_1d(np.asarray(values, dtype=object))
+    if labels.size == 0:
+        raise InputError(f"axis {name!r} is empty: give it at least one value")
+    if labels.ndim != 1:
+        raise InputError(f"axis {name!r} has shape {labels.shape}: give a flat list of values")
+    if not all(isinstance(label, str) for label in labels):
+        checks.numeric(name, labels.tolist())
+    labels = np.array(labels.tolist())
+    if labels.dtype.kind == "f":
+        labels = _rounded(labels)
+    distinct, counts = np.unique(labels, return_counts=True)
+    if counts.max() > 1:
+        repeated = distinct[counts.argmax()].item()
+        raise InputError(f"axis {name!r} holds {repeated!r} twice: give each value once")
+    return labels
+
+
+def _rounded(values: Array) -> Array:
+    """Twelve digits of the largest value, except for values that are tiny on purpose."""
+    largest = np.abs(values).max()
+    if largest == 0:
+        return values + 0.0
+    decimals = 11 - int(np.floor(np.log10(largest)))
+    coarse = np.array([round(value, decimals) for value in values.tolist()]) + 0.0
+    fine = np.array([float(f"{value:.12g}") for value in values])
+    stray_zero = (np.abs(values) < 1e-13 * largest) & (np.count_nonzero(coarse == 0) == 1)
+    stray_zero &= values.min() < -1e-13 * largest or values.argmin() == len(values) - 1
+    return np.where(stray_zero | (np.abs(coarse - values) <= 1e-9 * np.abs(values)), coarse, fine)
+
+
+def as_parameter(name: str, value: Any) -> xr.DataArray:
+    """A number or a labelled array of finite numbers, as a DataArray."""
+    if isinstance(value, xr.DataArray):
+        if value.size == 0:
+            raise InputError(f"{name} is empty: give it at least one value")
+        checks.numeric(name, value.values)
+        return value
+    array = checks.numeric(name, value)
+    if array.ndim:
+        raise InputError(
+            f"{name} = {value!r} is not allowed: give one number, or sweep several with "
+            f"aggstudy.axis({name!r}, ...)"
+        )
+    return xr.DataArray(array)
+
+
+def swept(name: str, value: Any) -> xr.DataArray:
+    """As `as_parameter`, but a list becomes an axis called `name`."""
+    if isinstance(value, Iterable) and not isinstance(value, xr.DataArray | str):
+        value = value if getattr(value, "ndim", 1) == 0 else axis(name, value)
+    return as_parameter(name, value)
+
+
+def require_matching(*objects: xr.DataArray | xr.Dataset) -> None:
+    """Refuse objects whose labels differ along a dimension, where xarray would drop some.
+
+    A label left by ``sel`` counts too: a series at ``m=3`` does not meet a model at ``m=6``.
+    """
+    labels: dict[Hashable, Array] = {}
+    for item in objects:
+        scalars = [name for name, coord in item.coords.items() if coord.ndim == 0]
+        for name in (*item.dims, *scalars):
+            own = item[name].values
+            first = labels.setdefault(name, own)
+            if first.shape != own.shape or (first != own).any():
+                raise InputError(
+                    f"the labels of {name!r} do not match: {_brief(first)} and {_brief(own)}. "
+                    "Select the same labels on both sides, in the same order; or, to combine "
+                    "them on purpose, rename one or select with drop=True"
+                )
+
+
+def broadcast(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    """`arrays` over the union of their dimensions, whose labels must match."""
+    require_matching(*arrays)
+    coords = {name: coord.variable for array in arrays for name, coord in array.coords.items()}
+    sizes = {name: size for array in arrays for name, size in array.sizes.items()}
+    return tuple(xr.DataArray(array.variable.set_dims(sizes), coords=coords) for array in arrays)
+
+
+def describe_cell(array: xr.DataArray, index: tuple[int, ...]) -> str:
+    """Where a cell lies, as " (at phi = 0.5, m = 3)"; empty if there is no grid."""
+    places = [f"{dim} = {array[dim].values[i]}" for dim, i in zip(array.dims, index, strict=False)]
+    return f" (at {', '.join(places)})" if places else ""
+
+
+def _brief(labels: Array) -> str:
+    return np.array2string(labels, threshold=8, separator=", ")

@@ -1,0 +1,111 @@
+"""Running a method on a tile of series, so that a bad series never stops the others."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from aggstudy.kernels import status, tiles
+from aggstudy.kernels.compiled import Array, Floats, Ints, floats
+from aggstudy.labelled.clock import Clock
+
+Results = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Series of one length, with what belongs to each.
+
+    Attributes
+    ----------
+    values
+        A tile of shape (time, series), without NaN.
+    replicate
+        The replicate number of each series, which names its random streams; 0 if it has none.
+    inputs
+        Further arrays with one entry or row per series, such as ``"model"``.
+    clock
+        The times of the values, which all series of a batch share. Studies give none.
+    """
+
+    values: Floats
+    replicate: Ints
+    inputs: Mapping[str, Array] = field(default_factory=dict)
+    clock: Clock | None = None
+
+    def take(self, lanes: Array) -> "Batch":
+        """The chosen series alone."""
+        inputs = {name: values[lanes] for name, values in self.inputs.items()}
+        values = floats(self.values[:, lanes])
+        return replace(self, values=values, replicate=self.replicate[lanes], inputs=inputs)
+
+
+@dataclass(frozen=True)
+class Output:
+    """One variable of a result. A method returns it with the series first, then `dims`.
+
+    Attributes
+    ----------
+    kind
+        ``"value"``; ``"location"``, an index into the series (NaN or negative for none) that
+        becomes a time label; or ``"path"``, with a last axis over the series' own observations.
+    dims
+        The labels of each further dimension.
+    dtype
+        A failed series gets NaN, or -1 in an integer and False in a flag.
+    """
+
+    long_name: str
+    kind: Literal["value", "location", "path"] = "value"
+    dims: Mapping[str, Any] = field(default_factory=dict)
+    dtype: type = np.float64
+
+    def blank(self, count: int, length: int) -> Array:
+        """The output of `count` failed series with `length` observations."""
+        shape = [count, *(len(labels) for labels in self.dims.values())]
+        fill = {"f": np.nan, "i": -1, "b": False, "c": np.nan}[np.dtype(self.dtype).kind]
+        return np.full([*shape, length] if self.kind == "path" else shape, fill, self.dtype)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A computation on series.
+
+    Attributes
+    ----------
+    compute
+        Takes a batch of finite series of at least `min_length` values, and returns the `outputs`
+        and, if it can fail, a ``"status"``. Use a top-level function, a ``partial`` of one or a
+        bound method, so that a cluster receives it by name.
+    """
+
+    compute: Callable[[Batch], Results]
+    outputs: Mapping[str, Output]
+    min_length: int = 2
+    allow_constant: bool = False
+
+    def __call__(self, batch: Batch, codes: Array | None = None) -> Results:
+        """The outputs and ``"status"`` of every series. `codes` is its screening, if known."""
+        length, count = batch.values.shape
+        if length < self.min_length:
+            codes = np.full(count, status.TOO_SHORT, np.int8)
+        elif codes is None:
+            codes = tiles.screen(batch.values, self.allow_constant)
+        if not codes.any():
+            results = self.compute(batch)
+            if not results.setdefault("status", codes).any():
+                return results
+            good = np.arange(count)
+        else:
+            good = np.flatnonzero(codes == status.OK)
+            results = self.compute(batch.take(good)) if len(good) else {}
+
+        codes = codes.copy()
+        codes[good] = results.get("status", status.OK)
+        passed = codes[good] == status.OK
+        merged = {name: output.blank(count, length) for name, output in self.outputs.items()}
+        if passed.any():
+            for name, values in merged.items():
+                values[good[passed]] = results[name][passed]
+        return {**merged, "status": codes}

@@ -1,0 +1,191 @@
+"""The one bridge from xarray to a method: broadcasting, chunks, the NaN rule and the status."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import ConvergenceError, SeriesError
+from aggstudy.kernels import status, tiles
+from aggstudy.kernels.compiled import TILE, Array, Floats, floats, ints
+from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.batch import Batch, Method, Output
+from aggstudy.labelled.clock import Clock
+from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
+
+# The dimension of an input that a method receives whole, one row per series.
+PARAMETER = "parameter"
+
+STATUS_ATTRS = {
+    "long_name": "why a series gave no result; 0 is fine",
+    "flag_values": np.arange(len(status.MEANINGS.split()), dtype=np.int8),
+    "flag_meanings": status.MEANINGS,
+}
+
+_CAUSES = {
+    status.CONSTANT: "the series is constant, so it holds nothing to test or estimate",
+    status.INFINITE: "the series holds an infinite value: remove or replace it",
+    status.SINGULAR: (
+        "the series is singular: the method's variance or covariance estimate is not positive, as "
+        "for an exact step, line or cycle. Use a longer series, fewer lags, or rescale it"
+    ),
+    status.BAD_MODEL: (
+        "the model is a failed fit, or is not stationary or not invertible: use one that is, "
+        "such as a result of fit(), or model.aggregate(1) for its invertible form"
+    ),
+}
+
+
+def map_series(
+    method: Method, x: Any, *, dim: str = "time", inputs: Mapping[str, xr.DataArray] | None = None
+) -> xr.Dataset:
+    """Run `method` on every series of `x`, lazily if `x` or an input is lazy.
+
+    `inputs` broadcast against the series by name, and reach the method in ``batch.inputs``.
+    A lone series in memory raises the error that its status stands for.
+    """
+    x = as_series(x, dim)
+    inputs = dict(inputs or {})
+    require_matching(x, *inputs.values())
+    clock = clock_of(x, dim)
+    arguments = [x, _replicate_numbers(x), *inputs.values()]
+    if x.chunks is not None:
+        sizes = {name: chunks for name, chunks in x.chunksizes.items() if name != dim}
+        arguments[1:] = [
+            item.chunk({name: sizes.get(name, -1) for name in item.dims}) for item in arguments[1:]
+        ]
+    rows = [[PARAMETER] if PARAMETER in item.dims else [] for item in inputs.values()]
+    outputs = {**method.outputs, "status": Output("status", dtype=np.int8)}
+    labels = {name: values for output in outputs.values() for name, values in output.dims.items()}
+    arrays = xr.apply_ufunc(
+        _Block(method, clock, {name: bool(row) for name, row in zip(inputs, rows, strict=True)}),
+        *arguments,
+        input_core_dims=[[dim], [], *rows],
+        output_core_dims=[
+            [*o.dims, *([dim] if o.kind == "path" else [])] for o in outputs.values()
+        ],
+        dask="parallelized",
+        output_dtypes=[_dtype(output, clock) for output in outputs.values()],
+        dask_gufunc_kwargs={
+            "output_sizes": {name: len(values) for name, values in labels.items()},
+            "allow_rechunk": True,
+        },
+        keep_attrs="override",
+    )
+    result = xr.Dataset()
+    for (name, output), array in zip(outputs.items(), arrays, strict=True):
+        array.attrs = dict(STATUS_ATTRS) if name == "status" else {"long_name": output.long_name}
+        result[name] = array
+    result = result.assign_coords({name: np.asarray(values) for name, values in labels.items()})
+    if result.status.ndim == 0 and result.status.chunks is None:
+        raise_for(int(result.status), x.values, clock, method.min_length)
+    return result
+
+
+def raise_for(code: int, values: Floats, clock: Clock, min_length: int) -> None:
+    """Raise the error that the status `code` of the lone series `values` stands for."""
+    if code == status.OK:
+        return
+    if code == status.NOT_CONVERGED:
+        raise ConvergenceError("the estimate did not converge: try lower orders or a longer series")
+    group = next(groups(floats(values)[None], clock))
+    if code == status.GAPPED:
+        raise SeriesError(
+            f"the series has a gap {describe_gap(group.clock)}: its values must be evenly spaced. "
+            "Fill the gap, use a stretch without one, or pass x.dropna('time').values to treat "
+            "the observations as consecutive"
+        )
+    if code == status.TOO_SHORT:
+        count = len(group.positions)
+        need = f"at least {min_length}" if count < min_length else "more for these orders"
+        raise SeriesError(
+            f"the series is too short: it has {count} observations and the method needs {need}. "
+            "Use a longer series, a smaller m or lower orders"
+        )
+    raise SeriesError(_CAUSES[code])
+
+
+@dataclass(frozen=True)
+class _Block:
+    """`method` on one block of NumPy arrays. `inputs` says which of them have a row per series."""
+
+    method: Method
+    clock: Clock
+    inputs: Mapping[str, bool]
+
+    def __call__(self, x: Array, replicate: Array, *inputs: Array) -> tuple[Array, ...]:
+        arrays = [x, np.asarray(replicate), *map(np.asarray, inputs)]
+        has_rows = [True, False, *self.inputs.values()]
+        loops = [a.shape[:-1] if row else a.shape for a, row in zip(arrays, has_rows, strict=True)]
+        shape = np.broadcast_shapes(*loops)
+        # Nothing is broadcast but the indices: pick[k][i] is the entry of array k for series i.
+        flat = [a.reshape(-1, *a.shape[len(s) :]) for a, s in zip(arrays, loops, strict=True)]
+        pick = [
+            np.broadcast_to(np.arange(np.prod(s, dtype=int)).reshape(s), shape).ravel()
+            for s in loops
+        ]
+        rows = floats(flat[0])
+
+        count = len(pick[0])
+        out = {name: o.blank(count, rows.shape[1]) for name, o in self.method.outputs.items()}
+        out["status"] = np.full(count, status.GAPPED, np.int8)
+        for group in groups(rows, self.clock):
+            if group.clock.skipped:
+                continue
+            members = group.members
+            if count != len(rows):
+                members = np.flatnonzero(np.isin(pick[0], members))
+            for start in range(0, len(members), TILE):
+                series = members[start : start + TILE]
+                own = [
+                    array[index[series]] for array, index in zip(flat[1:], pick[1:], strict=True)
+                ]
+                values = tiles.gather(rows, pick[0][series], group.positions)
+                named = dict(zip(self.inputs, own[1:], strict=True))
+                self._store(Batch(values, ints(own[0]), named, group.clock), series, group, out)
+
+        for name, output in self.method.outputs.items():
+            if output.kind == "location":
+                out[name] = _time_labels(out[name], self.clock)
+        return tuple(values.reshape((*shape, *values.shape[1:])) for values in out.values())
+
+    def _store(self, batch: Batch, series: Array, group: Group, out: dict[str, Array]) -> None:
+        results = self.method(batch)
+        out["status"][series] = results["status"]
+        for name, output in self.method.outputs.items():
+            values = results[name]
+            if output.kind == "path":
+                spread = output.blank(len(series), len(self.clock.labels))
+                spread[..., group.positions] = values
+                values = spread
+            elif output.kind == "location":
+                found = values >= 0
+                values = np.full(values.shape, np.nan)
+                values[found] = group.positions[results[name][found].astype(np.int64)]
+            out[name][series] = values
+
+
+def _replicate_numbers(x: xr.DataArray) -> xr.DataArray:
+    if "replicate" not in x.dims and "replicate" not in x.coords:
+        return xr.DataArray(0)
+    labels = x["replicate"].variable
+    if labels.dtype.kind not in "iu":
+        return xr.DataArray(np.arange(labels.size).reshape(labels.shape), dims=labels.dims)
+    return xr.DataArray(labels.values, dims=labels.dims)
+
+
+def _dtype(output: Output, clock: Clock) -> np.dtype[Any]:
+    if output.kind != "location":
+        return np.dtype(output.dtype)
+    kind = clock.labels.dtype.kind
+    return clock.labels.dtype if kind in "Mm" else np.dtype(float if kind in "iuf" else object)
+
+
+def _time_labels(positions: Floats, clock: Clock) -> Array:
+    dtype = _dtype(Output("", "location"), clock)
+    labels = np.full(positions.shape, "NaT" if dtype.kind in "Mm" else np.nan, dtype)
+    found = ~np.isnan(positions)
+    labels[found] = clock.labels[positions[found].astype(np.int64)]
+    return labels

@@ -1,0 +1,121 @@
+"""What a series is: its non-NaN values, which must be evenly spaced along time.
+
+This is the only place that knows the rule.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import tiles
+from aggstudy.kernels.compiled import Floats, Ints
+from aggstudy.labelled.clock import Clock, plain_dates, read_clock, show_time
+
+SeriesLike = xr.DataArray | pd.Series | np.ndarray[Any, Any] | list[float] | tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Series that have their values at the same `positions`, and the clock of those positions."""
+
+    members: Ints
+    positions: Ints
+    clock: Clock
+
+
+def as_series(x: Any, dim: str = "time") -> xr.DataArray:
+    """`x` as a float DataArray with labels along `dim`, which is last and in one chunk."""
+    if isinstance(x, xr.Dataset | pd.DataFrame):
+        names = ", ".join(map(str, x))
+        raise InputError(f"x holds several variables ({names}): pick one, as x[name]")
+    if not isinstance(x, xr.DataArray):
+        x = _label(x, dim)
+    if dim not in x.dims:
+        raise InputError(
+            f"x has no dimension {dim!r}: name its time dimension with dim=, one of {list(x.dims)}"
+        )
+    if x.dtype.kind not in "iufb":
+        raise InputError(f"x holds values of type {x.dtype}: a series must hold real numbers")
+    if x.size == 0:
+        raise InputError(f"x is empty (its sizes are {dict(x.sizes)}): give it observations")
+    if dim not in x.indexes:
+        x = x.assign_coords({dim: np.arange(1, x.sizes[dim] + 1)})
+    elif not isinstance(x.indexes[dim].dtype, np.dtype) or x[dim].dtype == object:
+        x = x.assign_coords({dim: (dim, plain_dates(x.indexes[dim]), x[dim].attrs)})
+    x = x.transpose(..., dim)
+    if x.dtype != np.float64:
+        x = x.astype(np.float64)
+    if x.chunks is not None and len(x.chunks[-1]) > 1:
+        x = x.chunk({name: -1 if name == dim else "auto" for name in x.dims})
+    return x
+
+
+def clock_of(x: xr.DataArray, dim: str = "time") -> Clock:
+    """The clock of `x`. With the attribute ``spacing="position"``, `dim` counts by position."""
+    return read_clock(x[dim].values, by_position=x[dim].attrs.get("spacing") == "position")
+
+
+def groups(rows: Floats, clock: Clock) -> Iterator[Group]:
+    """Sort the rows of a (series, time) array by where their values lie.
+
+    A group is gapped if its clock has skipped slots.
+    """
+    found = tiles.spacing(rows)
+    n = rows.shape[1] + 2
+    keys = (found[:, 0] * n + found[:, 1] + 1) * float(n) + found[:, 2]
+    if n > 200_000:  # the key would no longer be exact
+        keys = np.unique(found, axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(keys, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        first, step, count = found[members[0]]
+        if step != tiles.UNEVEN:
+            yield _group(members, first + step * np.arange(count), clock)
+            continue
+        alike: dict[bytes, list[int]] = {}
+        for member in members:
+            alike.setdefault(np.isnan(rows[member]).tobytes(), []).append(member)
+        for same in alike.values():
+            yield _group(np.array(same), np.flatnonzero(~np.isnan(rows[same[0]])), clock)
+
+
+def describe_gap(clock: Clock) -> str:
+    """Where a gapped series first skips a time."""
+    at = int(np.argmax(np.diff(clock.slots) > 1))
+    return f"between {show_time(clock.labels[at])} and {show_time(clock.labels[at + 1])}"
+
+
+def _group(members: Ints, positions: Ints, clock: Clock) -> Group:
+    if len(positions) == len(clock.labels):
+        return Group(members, positions, clock)
+    labels = clock.labels[positions]
+    if clock.unit != "position":
+        return Group(members, positions, read_clock(labels))
+    steps = read_clock(positions)
+    return Group(members, positions, Clock(labels, "position", steps.step, steps.slots))
+
+
+def _label(x: Any, dim: str) -> xr.DataArray:
+    try:
+        raw = x.to_numpy(na_value=np.nan) if isinstance(x, pd.Series) else np.asanyarray(x)
+        if raw.dtype.kind not in "iufbO":
+            raise TypeError
+        values = np.ma.filled(raw.astype(float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(
+            "x must hold real numbers: give a DataArray, a pandas Series, a list or a 1-D array"
+        ) from None
+    if values.ndim != 1:
+        raise InputError(
+            f"x has {values.ndim} dimensions without names: give a 1-D series, or a DataArray "
+            f"with a dimension {dim!r}"
+        )
+    if not isinstance(x, pd.Series):
+        return xr.DataArray(values, dims=dim)
+    if isinstance(x.index, pd.MultiIndex):
+        raise InputError("x has a MultiIndex: index it by time alone, or convert with to_xarray()")
+    return xr.DataArray(values, coords={dim: plain_dates(x.index)}, dims=dim, name=x.name)

@@ -1,0 +1,289 @@
+"""The seasonal ARIMA model, over a grid of parameters."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import rows
+from aggstudy.kernels.compiled import Array, Floats
+from aggstudy.kernels.polynomials import autocovariance, divide
+from aggstudy.labelled import checks
+from aggstudy.labelled.axes import Parameter, describe_cell, require_matching
+from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.models.equation import equation
+from aggstudy.models.table import (
+    LAG_DIMS,
+    build_table,
+    coefficients,
+    fit_table,
+    flat_rows,
+    map_rows,
+    on_grid,
+)
+
+Coefficients = Sequence[Parameter] | Array | xr.DataArray
+
+
+class ARIMA:
+    """An immutable seasonal ARIMA model, or a grid of them.
+
+    The differenced series ``w = (1 - B)^d (1 - B^period)^seasonal_d x`` follows, with the signs
+    of R and statsmodels, ``w[t] - mean = ar[1] (w[t-1] - mean) + ... + e[t] + ma[1] e[t-1] + ...``
+    The seasonal factors multiply the two sides. Any number may be an `axis`.
+
+    Parameters
+    ----------
+    ar, ma, seasonal_ar, seasonal_ma : list
+        Coefficients from lag 1. The AR factors must be stationary.
+    d, seasonal_d : int
+        Orders of differencing.
+    sigma2 : float
+        The variance of the innovations.
+    mean : float
+        The mean of the differenced series, which is the drift when ``d=1``.
+    period : int
+        Observations per season. A seasonal term needs it.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> ag.ARIMA(ar=[0.5], ma=[0.3], d=1)
+    ARIMA(1,1,1): (1 - 0.5 B)(1 - B) x[t] = (1 + 0.3 B) e[t], var(e) = 1
+    >>> ag.ARIMA(ar=[ag.axis("phi", [0.0, 0.5])]).autocovariance(2).sel(phi=0.5).values
+    array([1.33333333, 0.66666667])
+    """
+
+    _table: xr.DataArray
+
+    def __init__(
+        self,
+        ar: Coefficients = (),
+        ma: Coefficients = (),
+        d: int | xr.DataArray = 0,
+        sigma2: Parameter = 1,
+        mean: Parameter = 0,
+        seasonal_ar: Coefficients = (),
+        seasonal_ma: Coefficients = (),
+        seasonal_d: int | xr.DataArray = 0,
+        period: int | xr.DataArray | None = None,
+    ) -> None:
+        parts = {"ar": ar, "ma": ma, "seasonal_ar": seasonal_ar, "seasonal_ma": seasonal_ma}
+        scalars = {"d": d, "sigma2": sigma2, "mean": mean, "seasonal_d": seasonal_d}
+        table = build_table(parts, {**scalars, "period": 1 if period is None else period})
+        seasonal = [rows.N_SEASONAL_AR, rows.N_SEASONAL_MA, rows.SEASONAL_D]
+        if period is None and table.values[..., seasonal].any():
+            raise InputError("a seasonal term needs a period: give one, as period=12 for months")
+        object.__setattr__(self, "_table", table)
+
+    @classmethod
+    def _from_table(cls, table: xr.DataArray) -> Self:
+        model = object.__new__(cls)
+        object.__setattr__(model, "_table", table)
+        return model
+
+    @classmethod
+    def from_roots(
+        cls,
+        ar: Sequence[Any] | xr.DataArray = (),
+        ma: Sequence[Any] | xr.DataArray = (),
+        **rest: Any,
+    ) -> Self:
+        """The model with the factors ``(1 - root B)``; `rest` goes to the constructor.
+
+        These are inverse roots, inside the unit circle. Complex ones come in conjugate pairs.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA.from_roots(ar=[0.8, 0.4]).ar.values
+        array([ 1.2 , -0.32])
+        """
+        return cls(ar=[-c for c in _expand("ar", ar)], ma=_expand("ma", ma), **rest)
+
+    @classmethod
+    def from_fit(cls, fit: xr.Dataset) -> Self:
+        """The models in a result of `fit` or `hannan_rissanen`, computed now if it is lazy.
+
+        A failed or inadmissible estimate stays in the grid, and gives NaN wherever it is used.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA.from_fit(ag.fit(ag.datasets.nile(), order=(1, 0, 1))).ar.values.round(2)
+        array([0.86])
+        """
+        return cls._from_table(fit_table(fit).compute())
+
+    def _field(self, name: str) -> xr.DataArray:
+        values = rows.unpack(self._table.values)[name].copy()
+        lags = {"lag": np.arange(1, values.shape[-1] + 1)} if name in LAG_DIMS else {}
+        return on_grid(self._table, values, **lags).rename(name)
+
+    def _order(self, name: str) -> int | xr.DataArray:
+        field = self._field(name).fillna(-1).astype(int)
+        distinct = np.unique(field.values[field.values >= 0])
+        return int(distinct[0]) if len(distinct) == 1 else field
+
+    @property
+    def ar(self) -> xr.DataArray:
+        """The non-seasonal AR coefficients over ``lag``, padded with zeros."""
+        return self._field("ar")
+
+    @property
+    def ma(self) -> xr.DataArray:
+        """The non-seasonal MA coefficients over ``lag``, padded with zeros."""
+        return self._field("ma")
+
+    @property
+    def seasonal_ar(self) -> xr.DataArray:
+        """The seasonal AR coefficients over ``lag``, which counts periods."""
+        return self._field("seasonal_ar")
+
+    @property
+    def seasonal_ma(self) -> xr.DataArray:
+        """The seasonal MA coefficients over ``lag``, which counts periods."""
+        return self._field("seasonal_ma")
+
+    @property
+    def sigma2(self) -> xr.DataArray:
+        """The variance of the innovations."""
+        return self._field("sigma2")
+
+    @property
+    def mean(self) -> xr.DataArray:
+        """The mean of the differenced series."""
+        return self._field("mean")
+
+    @property
+    def d(self) -> int | xr.DataArray:
+        """The order of differencing: an int, unless it varies over the grid."""
+        return self._order("d")
+
+    @property
+    def seasonal_d(self) -> int | xr.DataArray:
+        """The order of seasonal differencing: an int, unless it varies over the grid."""
+        return self._order("seasonal_d")
+
+    @property
+    def period(self) -> int | xr.DataArray | None:
+        """Observations per season: an int, unless it varies over the grid; None without seasons."""
+        period = self._order("period")
+        return None if isinstance(period, int) and period == 1 else period
+
+    def sel(self, **labels: Any) -> Self:
+        """The models at the given labels.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ar=[ag.axis("phi", [0.3, 0.8])]).sel(phi=0.8)
+        ARIMA(1,0,0): (1 - 0.8 B) x[t] = e[t], var(e) = 1
+        """
+        for name in labels:
+            checks.choice("the axis", name, map(str, self._table.dims[:-1]))
+        try:
+            return self._from_table(self._table.sel(labels))
+        except KeyError:
+            held = {name: self._table[name].values.tolist() for name in labels}
+            raise InputError(f"the model has no cell at {labels}: choose from {held}") from None
+
+    def psi(self, n: int) -> xr.DataArray:
+        """The weights of ``e[t], e[t-1], ...`` in ``x[t]``, for lags 0 to ``n - 1``.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ar=[0.5], d=1).psi(3).values
+        array([1.  , 1.5 , 1.75])
+        """
+        n = checks.whole("n", n, 1)
+
+        def weights(row: Floats) -> Floats:
+            ar, ma, difference = rows.polynomials(row)
+            return divide(divide(ma, ar, n), difference, n)
+
+        return map_rows(self._table, weights, lag=np.arange(n)).rename("psi")
+
+    def autocovariance(self, n: int) -> xr.DataArray:
+        """The autocovariances of the differenced series, for lags 0 to ``n - 1``.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ma=[0.5]).autocovariance(3).values
+        array([1.25, 0.5 , 0.  ])
+        """
+        n = checks.whole("n", n, 1)
+
+        def covariances(row: Floats) -> Floats:
+            ar, ma, _ = rows.polynomials(row)
+            variance = row[rows.SIGMA2] if rows.is_stationary(row) else np.nan
+            return np.asarray(variance * autocovariance(ar, ma, n))
+
+        return map_rows(self._table, covariances, lag=np.arange(n)).rename("autocovariance")
+
+    def roots(self) -> xr.Dataset:
+        """The inverse roots ``ar`` and ``ma`` over ``root``, largest first and padded with zeros.
+
+        The seasonal factors' roots are included, and those of differencing are not.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ar=[1.2, -0.32]).roots().ar.real.values
+        array([0.8, 0.4])
+        """
+        finite = [row for row in flat_rows(self._table) if rows.is_finite(row)]
+        count = max((len(p) - 1 for row in finite for p in rows.polynomials(row)[:2]), default=0)
+
+        def both(row: Floats) -> Array:
+            found = np.zeros((2, count), complex)
+            for side, polynomial in enumerate(rows.polynomials(row)[:2]):
+                roots = np.roots(polynomial)
+                order = np.lexsort((-roots.imag, -roots.real, -np.abs(roots).round(10)))
+                found[side, : len(roots)] = roots[order]
+            return found
+
+        labels = {"side": ["ar", "ma"], "root": np.arange(1, count + 1)}
+        return map_rows(self._table, both, complex, **labels).to_dataset("side")
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError("a model is immutable: build a new one")
+
+    def __repr__(self) -> str:
+        table, flat = self._table, flat_rows(self._table)
+        if table.ndim == 1:
+            return equation(flat[0])
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in table.sizes.items() if dim != PARAMETER)
+        lines = [f"ARIMA models over ({sizes})"]
+        for index, row in zip(np.ndindex(table.shape[:-1]), flat[:24], strict=False):
+            lines.append(f"  {describe_cell(table, index)[5:-1]}  {equation(row)}")
+        return "\n".join(lines + [f"  ... and {len(flat) - 24} more"] * (len(flat) > 24))
+
+
+def model_table(model: Any, name: str = "model") -> xr.DataArray:
+    """The table of an `ARIMA` or of a fit: what every function that takes a model starts with."""
+    if isinstance(model, ARIMA):
+        return model._table
+    if isinstance(model, xr.Dataset):
+        return fit_table(model)
+    raise InputError(
+        f"{name} must be an ARIMA, or a result of fit() or hannan_rissanen(), "
+        f"not a {type(model).__name__}"
+    )
+
+
+def _expand(name: str, roots: Any) -> list[Any]:
+    """The coefficients of the product of ``(1 - root B)``, from lag 1."""
+    factors = coefficients(name, roots)
+    require_matching(*(root for root in factors if isinstance(root, xr.DataArray)))
+    terms: list[Any] = [1.0]
+    for root in factors:
+        checks.numeric(f"the {name} root", np.abs(root) if np.iscomplexobj(root) else root)
+        terms = [low - root * high for low, high in zip([*terms, 0], [0, *terms], strict=True)]
+    if any((np.abs(np.imag(term)) > 1e-10).any() for term in terms):
+        raise InputError(f"the complex {name} roots must come in conjugate pairs: add the others")
+    return [term.real for term in terms[1:]]

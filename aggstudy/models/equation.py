@@ -1,0 +1,40 @@
+"""A model written as its equation."""
+
+from aggstudy.kernels import rows
+from aggstudy.kernels.compiled import Floats
+
+
+def equation(row: Floats) -> str:
+    """The orders and the equation of one model, with B the backshift operator."""
+    if not rows.is_finite(row):
+        return "no model (a failed fit)"
+    d, seasonal_d, period = (int(row[i]) for i in (rows.D, rows.SEASONAL_D, rows.PERIOD))
+    ar, ma, seasonal_ar, seasonal_ma = (rows.factor(row, part, 1) for part in range(4))
+    orders = f"ARIMA({len(ar) - 1},{d},{len(ma) - 1})"
+    if len(seasonal_ar) > 1 or len(seasonal_ma) > 1 or seasonal_d:
+        orders += f"({len(seasonal_ar) - 1},{seasonal_d},{len(seasonal_ma) - 1})[{period}]"
+
+    series = f"{_difference(1, d)}{_difference(period, seasonal_d)} x[t]".strip()
+    if mean := row[rows.MEAN]:
+        series = f"({series} {'-' if mean > 0 else '+'} {abs(mean):.6g})"
+    gap = " " if series.startswith("x") else ""
+    left = f"{_factor(ar, 1)}{_factor(seasonal_ar, period)}{gap}{series}".strip()
+    right = f"{_factor(ma, 1)}{_factor(seasonal_ma, period)} e[t]".strip()
+    return f"{orders}: {left} = {right}, var(e) = {row[rows.SIGMA2]:.6g}"
+
+
+def _power(lag: int) -> str:
+    return "B" if lag == 1 else f"B^{lag}"
+
+
+def _difference(lag: int, times: int) -> str:
+    return "" if times == 0 else f"(1 - {_power(lag)})" + (f"^{times}" if times > 1 else "")
+
+
+def _factor(polynomial: Floats, spacing: int) -> str:
+    terms = [
+        f" {'+' if value > 0 else '-'} {abs(value):.4g} {_power(lag * spacing)}"
+        for lag, value in enumerate(polynomial)
+        if lag and value
+    ]
+    return f"(1{''.join(terms)})" if terms else ""

@@ -1,0 +1,123 @@
+"""A grid of models as one labelled array, with a row (see `kernels.rows`) along ``parameter``."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import rows
+from aggstudy.kernels.compiled import Array, Floats, floats
+from aggstudy.labelled import checks
+from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell
+from aggstudy.labelled.bridge import PARAMETER
+
+# The name of each model field in a fit, and the lag dimension of each part.
+_FIT_NAMES = {"mean": "mu"}
+LAG_DIMS = {"ar": "lag", "ma": "lag", "seasonal_ar": "seasonal_lag", "seasonal_ma": "seasonal_lag"}
+
+
+def coefficients(name: str, values: Any) -> list[Any]:
+    """The coefficients of one part, lag by lag."""
+    if isinstance(values, xr.DataArray):
+        for dim in ("lag", "seasonal_lag", "root"):
+            if dim in values.dims:
+                return [values.isel({dim: i}, drop=True) for i in range(values.sizes[dim])]
+        return [values]
+    if isinstance(values, str) or values is None:
+        raise InputError(f"{name} = {values!r} is not allowed: give a list, one entry for each lag")
+    is_list = isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0
+    return list(values) if is_list else [values]
+
+
+def build_table(parts: Mapping[str, Any], scalars: Mapping[str, Any]) -> xr.DataArray:
+    """The checked table of models whose fields are numbers or labelled arrays."""
+    lags = {name: coefficients(name, values) for name, values in parts.items()}
+    given = [(name, value) for name, values in lags.items() for value in values]
+    given += scalars.items()
+    arrays = broadcast(*(as_parameter(name, value) for name, value in given))
+    grid, rest = arrays[0], iter(arrays)
+    fields: dict[str, Array] = {}
+    for name, values in lags.items():
+        fields[name] = np.empty((*grid.shape, len(values)))
+        for lag in range(len(values)):
+            fields[name][..., lag] = next(rest).values
+    fields |= {name: next(rest).values for name in scalars}
+    table = xr.DataArray(rows.pack(fields), coords=grid.coords, dims=(*grid.dims, PARAMETER))
+    check_table(table)
+    return table
+
+
+def check_table(table: xr.DataArray) -> None:
+    """Refuse a table that holds an impossible or explosive model."""
+    fields = rows.unpack(table.values)
+    checks.require("sigma2", fields["sigma2"], fields["sigma2"] > 0, "a positive variance")
+    checks.wholes("d", fields["d"])
+    checks.wholes("seasonal_d", fields["seasonal_d"])
+    checks.wholes("period", fields["period"], 1)
+    for cell, row in enumerate(flat_rows(table)):
+        if rows.is_stationary(row):
+            continue
+        index = tuple(map(int, np.unravel_index(cell, table.shape[:-1])))
+        modulus = {
+            name: np.abs(np.roots(np.append(1, -fields[name][index]))).max(initial=0)
+            for name in ("ar", "seasonal_ar")
+        }
+        name = max(modulus, key=lambda part: modulus[part])
+        fault = "is explosive" if modulus[name] > 1 + 1e-6 else "has a unit root"
+        raise InputError(
+            f"{name} = {fields[name][index].tolist()}{describe_cell(table, index)} {fault}: "
+            f"its largest inverse root has modulus {modulus[name]:.6g}, and all must be below 1. "
+            f"Write a unit root as {'d' if name == 'ar' else 'seasonal_d'}=1"
+        )
+
+
+def fit_table(fit: xr.Dataset) -> xr.DataArray:
+    """The table of a result of `fit` or `hannan_rissanen`; lazy if that is, and unchecked."""
+    if missing := [name for name in ("ar", "ma", "sigma2") if name not in fit]:
+        raise InputError(
+            f"the Dataset given as a model has no {', '.join(missing)}: "
+            "give a model, or a result of fit() or hannan_rissanen()"
+        )
+    names = [name for name in (*rows.PARTS, *rows.SCALARS) if _FIT_NAMES.get(name, name) in fit]
+    arrays = [fit[_FIT_NAMES.get(name, name)] for name in names]
+    width = rows.HEADER + sum(fit.sizes[LAG_DIMS[name]] for name in names if name in LAG_DIMS)
+    table: xr.DataArray = xr.apply_ufunc(
+        _pack_fit,
+        *arrays,
+        kwargs={"names": names},
+        input_core_dims=[[LAG_DIMS[name]] if name in LAG_DIMS else [] for name in names],
+        output_core_dims=[[PARAMETER]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {PARAMETER: width}, "allow_rechunk": True},
+    )
+    return table.rename(None).drop_attrs(deep=False)
+
+
+def _pack_fit(*arrays: Array, names: list[str]) -> Floats:
+    return rows.pack(dict(zip(names, arrays, strict=True)))
+
+
+def flat_rows(table: xr.DataArray) -> Floats:
+    """The rows of a table, as a 2-D array."""
+    return floats(table.values.reshape(-1, table.sizes[PARAMETER]))
+
+
+def on_grid(table: xr.DataArray, values: Array, **labels: Any) -> xr.DataArray:
+    """`values`, with one entry or row for each model, labelled by the grid and by `labels`."""
+    shape = (*table.shape[:-1], *(len(item) for item in labels.values()))
+    array = xr.DataArray(values.reshape(shape), table.coords, (*table.dims[:-1], *labels))
+    return array.assign_coords(labels)
+
+
+def map_rows(
+    table: xr.DataArray, function: Callable[[Floats], Array], dtype: type = float, **labels: Any
+) -> xr.DataArray:
+    """`function` of every row, labelled by the grid and by `labels`; NaN for a failed fit."""
+    flat = flat_rows(table)
+    values = np.full((len(flat), *(len(item) for item in labels.values())), np.nan, dtype)
+    for cell in np.flatnonzero(np.isfinite(flat).all(axis=1)):
+        values[cell] = function(flat[cell])
+    return on_grid(table, values, **labels)

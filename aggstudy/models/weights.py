@@ -1,0 +1,70 @@
+"""How the observations of a block combine: `m`, `how` and `weights`, checked in one place."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.labelled import checks
+from aggstudy.labelled.axes import swept
+
+HOW = ("sum", "mean", "first", "last")
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The aggregate is ``sum(values * block) / divisor``, oldest first.
+
+    `values` has shape (m,), or (m, k) to add k series as well. A mean divides its sum, which
+    is exact more often than weights of 1/m are.
+    """
+
+    values: Floats
+    divisor: float = 1.0
+
+    @property
+    def scaled(self) -> Floats:
+        """The weights with the divisor taken in."""
+        return self.values / self.divisor
+
+
+def aggregation_orders(m: Any) -> xr.DataArray:
+    """`m` as whole numbers: with no dimension for one order, and with one for a list."""
+    orders = swept("m", m)
+    if orders.ndim > 1:
+        raise InputError(f"m has dimensions {orders.dims}: give one number or a flat list")
+    return orders.copy(data=checks.wholes("m", orders.values, 1))
+
+
+def block_weights(m: int, how: str = "sum", weights: Any = None, k: int | None = None) -> Weights:
+    """The weights of one block. `k` is the number of series, where there are several.
+
+    Weights labelled by ``series`` alone add the series, and leave time to `how`.
+    """
+    checks.choice("how", how, HOW)
+    if isinstance(weights, xr.DataArray) and weights.dims == ("series",):
+        over_time = block_weights(m, how)
+        values = np.outer(over_time.values, checks.numeric("weights", weights.values))
+        return Weights(block_weights(m, "sum", values, k).values, over_time.divisor)
+    if weights is None:
+        values = np.ones(m) if how in ("sum", "mean") else np.zeros(m)
+        values[0 if how == "first" else -1] = 1.0
+        return Weights(values, float(m) if how == "mean" else 1.0)
+
+    if how != "sum":
+        raise InputError(f"weights and how={how!r} both say how to aggregate: give only one")
+    if isinstance(weights, xr.DataArray) and "series" in weights.dims:
+        weights = weights.transpose(..., "series")
+    values = checks.numeric("weights", weights)
+    if values.shape not in ((m,), (m, k)):
+        allowed = f"({m},)" if k is None else f"({m},), or ({m}, {k}) to add the series too"
+        raise InputError(
+            f"weights have shape {values.shape}, which does not suit m = {m}: "
+            f"the shape must be {allowed}, oldest observation first"
+        )
+    if not values.any():
+        raise InputError("weights are all zero: give at least one observation a weight")
+    return Weights(floats(values))
