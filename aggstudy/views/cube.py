@@ -21,6 +21,7 @@ _BEST_FIRST = ("value", "power", "efficiency", "percentile", "size", "rejection_
 _WITHOUT_CHANGE = ("size", "critical_value", "percentile")
 _MOST_COLOURS = 12
 _MOST_FACETS = 6
+_MOST_LINES = 48
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,8 @@ def layout(cube: xr.Dataset, name: str) -> Layout:
 
     few = [dim for dim in free if dim != x and cube.sizes[dim] <= _MOST_COLOURS]
     colour = _first(["approach", "fit", "m", *numeric, *few], few)
-    fewer = [dim for dim in few if dim != colour and cube.sizes[dim] <= _MOST_FACETS]
+    panels = min(_MOST_FACETS, _MOST_LINES // cube.sizes.get(colour, 1))
+    fewer = [dim for dim in few if dim != colour and cube.sizes[dim] <= panels]
     facet = _first(["test", "m", *fewer], fewer)
     others = [dim for dim in dims if dim not in (x, colour, facet)]
     return Layout(x, colour, facet, resting_positions(variable, others))

@@ -138,6 +138,7 @@ def _has_nominal_level(variable: xr.DataArray) -> bool:
     return (
         variable.name in _REJECTION_RATES
         and "alpha" in variable.coords
+        and variable["alpha"].dims in ((), ("alpha",))
         and is_numeric(variable, "alpha")
         and not ((variable < 0) | (variable > 1)).any()
     )

@@ -2,89 +2,124 @@
 
 const INK = "#1c2530";
 const MOST_PANELS = 9;
+const SAMPLE_PANELS = 6;
 const MOST_MARKS = 300;
 const CHARACTER_WIDTH = 7;
-const VIRIDIS = ["#440154", "#482878", "#3e4989", "#31688e", "#26828e", "#1f9e89", "#35b779", "#6ece58", "#b5de2b", "#fde725"];
+const WIDEST_LABEL = 135;
+const RIGHT_MARGIN = 14;
+const AXIS = {
+  zeroline: false,
+  gridcolor: "#e6e9ed",
+  linecolor: "#8b95a1",
+  ticks: "outside",
+  ticklen: 3,
+};
+const CAPTION = {
+  xref: "paper",
+  yref: "paper",
+  xanchor: "center",
+  yanchor: "middle",
+  showarrow: false,
+};
 const PLOTLY_CONFIG = { displayModeBar: false, showTips: false, typesetMath: false };
 
 // Plotly reads its strings as a kind of HTML.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const plain = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const finite = (value) => (Number.isFinite(value) ? value : null);
 const onPanel = (n) => ({ xaxis: `x${n ? n + 1 : ""}`, yaxis: `y${n ? n + 1 : ""}` });
 
 function shorten(text, width) {
-  const most = Math.max(6, Math.floor(width / CHARACTER_WIDTH));
-  return text.length > most ? `${text.slice(0, most - 1)}…` : text;
+  const half = Math.max(3, Math.floor((width / CHARACTER_WIDTH - 1) / 2));
+  return text.length > 2 * half + 1 ? `${text.slice(0, half)}…${text.slice(-half)}` : text;
 }
+
+// Panels are what a redraw spends most on, so of too many only a small sample is drawn.
+const panelsToDraw = (all) => (all.length > MOST_PANELS ? spread(all, SAMPLE_PANELS) : all);
 
 // Arrange `count` panels, `gap` pixels apart, in rows that are as even as the width allows.
-function panelGrid(count, width, gap) {
-  const rows = Math.ceil(count / Math.max(1, Math.floor(width / 270)));
+// `left` is the room for the y axis.
+function panelGrid(count, width, gap, left) {
+  const inner = width - left - RIGHT_MARGIN;
+  const rows = Math.ceil(count / Math.max(1, Math.floor(inner / 240)));
   const columns = Math.ceil(count / rows);
-  const panelWidth = (width - 70 - gap * (columns - 1)) / columns;
+  const panelWidth = (inner - gap * (columns - 1)) / columns;
   const panelHeight = rows > 1 ? 200 : Math.min(380, Math.max(260, panelWidth));
-  return { count, rows, columns, gap, width, panelWidth, panelHeight };
+  return { count, rows, columns, gap, width, left, inner, panelWidth, panelHeight };
 }
 
-// `axesOf(n)` gives the settings of the x and y axes of panel n.
-function panelLayout(slice, shown, grid, axesOf) {
+// `x` is the x axis of every panel, and `yOf(n)` the y axis of panel n. The axes' titles are
+// placed here, as Plotly's own collide with long labels.
+function panelLayout(slice, shown, grid, x, yOf, yTitle) {
   const above = slice.facet ? 26 : 6;
-  const below = slice.x?.kind === "text" ? 64 : 34;
-  const height = grid.rows * (above + grid.panelHeight + below) - below;
+  const below = x.tickangle ? 30 + labelWidth(slice.x, shown.x) / 2 : 26;
+  const pitch = above + grid.panelHeight + below;
+  const height = grid.rows * pitch - below;
   const layout = {
     width: grid.width,
-    height: height + 90,
-    margin: { l: 60, r: 10, t: 36, b: 54 },
+    height: 36 + height + below + 26,
+    margin: { l: grid.left, r: RIGHT_MARGIN, t: 36, b: below + 26 },
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
     hovermode: "closest",
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     annotations: [],
   };
+  const write = (text, room, place, tag = "span") =>
+    layout.annotations.push({
+      ...CAPTION,
+      text: `<${tag}>${plain(shorten(text, room))}</${tag}>`,
+      ...place,
+    });
   shown.facet.forEach((k, n) => {
-    const column = n % grid.columns;
-    const left = (column * (grid.panelWidth + grid.gap)) / (grid.width - 70);
-    const right = Math.min(1, left + grid.panelWidth / (grid.width - 70));
-    const top = 1 - (Math.floor(n / grid.columns) * (above + grid.panelHeight + below) + above) / height;
+    const left = ((n % grid.columns) * (grid.panelWidth + grid.gap)) / grid.inner;
+    const right = Math.min(1, left + grid.panelWidth / grid.inner);
+    const top = 1 - (Math.floor(n / grid.columns) * pitch + above) / height;
+    const bottom = Math.max(0, top - grid.panelHeight / height);
     const { xaxis, yaxis } = onPanel(n);
-    const { x, y } = axesOf(n);
-    const common = { automargin: true, zeroline: false, gridcolor: "#e6e9ed", linecolor: "#8b95a1", ticks: "outside", ticklen: 3 };
-    if (n + grid.columns < grid.count) delete x.title;
-    if (column > 0) delete y.title;
-    layout[`xaxis${xaxis.slice(1)}`] = { ...common, ...x, anchor: yaxis, domain: [left, right] };
-    layout[`yaxis${yaxis.slice(1)}`] = { ...common, ...y, anchor: xaxis, domain: [Math.max(0, top - grid.panelHeight / height), top] };
-    if (slice.facet) layout.annotations.push(panelTitle(shorten(equation(slice.facet, k), grid.panelWidth), (left + right) / 2, top));
+    layout[`xaxis${xaxis.slice(1)}`] = { ...AXIS, ...x, anchor: yaxis, domain: [left, right] };
+    layout[`yaxis${yaxis.slice(1)}`] = { ...AXIS, ...yOf(n), anchor: xaxis, domain: [bottom, top] };
+    const centre = (left + right) / 2;
+    if (slice.facet) {
+      write(equation(slice.facet, k), grid.panelWidth, { x: centre, y: top, yshift: 11 }, "b");
+    }
+    if (slice.x && n + grid.columns >= grid.count) {
+      write(slice.x.name, grid.panelWidth, { x: centre, y: bottom, yshift: -below - 8 });
+    }
+    if (yTitle && left === 0) {
+      const place = { x: 0, y: (top + bottom) / 2, xshift: 9 - grid.left, textangle: -90 };
+      write(yTitle, grid.panelHeight, place);
+    }
   });
   return layout;
 }
 
-function panelTitle(text, x, y) {
-  return { text: `<b>${plain(text)}</b>`, x, y, xref: "paper", yref: "paper", xanchor: "center", yanchor: "bottom", showarrow: false };
-}
-
-const axisTitle = (text) => ({ text: plain(text ?? ""), font: { size: 13 } });
-
 // An axis on which the labels at `positions` stand at 0, 1, 2 and so on.
 function evenAxis(axis, positions, mostTicks) {
-  const every = Math.ceil(positions.length / Math.max(2, mostTicks));
-  const tickvals = range(positions.length).filter((n) => n % every === 0);
+  const every = Math.ceil(positions.length / Math.max(2, Math.floor(mostTicks)));
+  const tickvals = axis ? range(positions.length).filter((n) => n % every === 0) : [];
   return {
     type: "linear",
-    title: axisTitle(axis?.name),
     range: [-0.5, positions.length - 0.5],
     showgrid: false,
+    ticklabeloverflow: "allow",
     tickvals,
-    ticktext: tickvals.map((n) => plain(shorten(axis?.labels[positions[n]] ?? "", 130))),
+    ticktext: tickvals.map((n) => plain(shorten(axis.labels[positions[n]], WIDEST_LABEL))),
+  };
+}
+
+// The same along x. Text slants if need be, as a reader cannot interpolate a label left out.
+function evenAxisAcross(axis, positions, width) {
+  const fitting = width / (labelWidth(axis, positions) + 6);
+  const slants = axis?.kind === "text" && fitting < positions.length;
+  return {
+    ...evenAxis(axis, positions, slants ? width / 24 : fitting),
+    tickangle: slants ? -30 : 0,
   };
 }
 
 function labelWidth(axis, positions) {
   const longest = positions.reduce((most, i) => Math.max(most, axis?.labels[i].length ?? 0), 0);
-  return CHARACTER_WIDTH * (longest + 1);
-}
-
-// How many ticks fit along x. Text is allowed to slant, as its labels cannot be interpolated.
-function ticksAcross(axis, positions, width) {
-  return Math.floor(width / (axis?.kind === "text" ? 16 : labelWidth(axis, positions) + 8));
+  return Math.min(WIDEST_LABEL, CHARACTER_WIDTH * (longest + 1));
 }
 
 // Mark the points ({x, y, cell}) at which replicates failed; of very many, those with the most.
@@ -100,8 +135,12 @@ async function drawChart(slice, { traces, layout }) {
   const chart = byId("chart");
   const tooltip = byId("tooltip");
   await Plotly.react(chart, traces, layout, PLOTLY_CONFIG);
-  chart.setAttribute("aria-label", `Chart of ${slice.figure.title}. The table view has its numbers.`);
-  for (const event of ["plotly_hover", "plotly_click", "plotly_unhover"]) chart.removeAllListeners(event);
+  chart.setAttribute(
+    "aria-label",
+    `Chart of ${slice.figure.title}. The table view has its numbers.`,
+  );
+  for (const event of ["plotly_hover", "plotly_click", "plotly_unhover"])
+    chart.removeAllListeners(event);
   const show = ({ points: [point], event }) => {
     tooltip.textContent = describeCell(slice, traces[point.curveNumber].cellAt(point));
     tooltip.hidden = false;

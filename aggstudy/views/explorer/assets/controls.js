@@ -7,7 +7,8 @@ function connectControls(cube, change) {
   variable.onchange = () => change((state) => chooseVariable(cube, state, variable.value));
   byId("view").onchange = ({ target }) => change((state) => (state.view = target.value));
   for (const role of ROLES) {
-    byId(role).onchange = ({ target }) => change((state) => chooseRole(state, role, target.value || null));
+    byId(role).onchange = ({ target }) =>
+      change((state) => chooseRole(state, role, target.value || null));
   }
   for (const name of SWITCHES) {
     byId(name).onchange = ({ target }) => change((state) => (state[name] = target.checked));
@@ -20,7 +21,8 @@ function connectControls(cube, change) {
 
 function showControls(state, slice) {
   byId("variable").value = state.variable;
-  for (const radio of document.querySelectorAll("#view input")) radio.checked = radio.value === state.view;
+  for (const radio of document.querySelectorAll("#view input"))
+    radio.checked = radio.value === state.view;
   showRoles(state, slice.figure.axes);
   showFixed(slice.fixed);
   const useful = {
@@ -44,7 +46,10 @@ function showRoles(state, axes) {
   byId("roles").hidden = !axes.length;
   for (const role of ROLES) {
     const list = byId(role);
-    rebuild(list, axes, () => [new Option("none", ""), ...axes.map(({ name }) => new Option(name, name))]);
+    rebuild(list, axes, () => [
+      new Option("none", ""),
+      ...axes.map(({ name }) => new Option(name, name)),
+    ]);
     list.value = state[role] ?? "";
     list.labels[0].textContent = VIEWS[state.view].roleNames[role];
   }
@@ -68,7 +73,11 @@ function fixedField(axis, n) {
   const common = { id: `fixed-${n}`, name: axis.name, disabled: sizeOf(axis) === 1 };
   const control =
     axis.kind === "text"
-      ? element("select", common, ...axis.labels.map((text, position) => new Option(text, position)))
+      ? element(
+          "select",
+          common,
+          ...axis.labels.map((text, position) => new Option(text, position)),
+        )
       : element("input", { ...common, type: "range", min: 0, max: sizeOf(axis) - 1 });
   const name = element("label", { htmlFor: common.id }, axis.name);
   return element("div", { className: "field" }, name, element("output"), control);

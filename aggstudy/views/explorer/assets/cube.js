@@ -1,7 +1,12 @@
 // Reading the embedded cube, and cutting slices from it.
 
 const ROLES = ["x", "colour", "facet"];
-const ARRAY_TYPES = { Uint8: Uint8Array, Uint16: Uint16Array, Float32: Float32Array, Float64: Float64Array };
+const ARRAY_TYPES = {
+  Uint8: Uint8Array,
+  Uint16: Uint16Array,
+  Float32: Float32Array,
+  Float64: Float64Array,
+};
 
 const byId = (id) => document.getElementById(id);
 const range = (count) => Array.from({ length: count }, (_, i) => i);

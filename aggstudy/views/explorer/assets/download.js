@@ -1,6 +1,7 @@
 // The slice as a file: CSV with every digit, or an image.
 
 const IMAGE_WIDTH = 960;
+const IMAGE_LINE = /\S.{0,139}(?=\s|$)|\S{140}/g; // the words that fit on one line of it
 
 // A leading apostrophe keeps a spreadsheet from running text such as =1+1 as a formula.
 function csvText(text) {
@@ -23,8 +24,13 @@ function toCsv(slice) {
   const columns = [
     ...slice.scalars.flatMap((scalar) => labelColumns(scalar, () => 0)),
     ...slice.fixed.flatMap(({ axis, position }) => labelColumns(axis, () => position)),
-    ...[2, 1, 0].flatMap((n) => (slice[ROLES[n]] ? labelColumns(slice[ROLES[n]], (cell) => cell[n]) : [])),
-    ...parts.map((part) => ({ name: slice.figure.parts[part].name, field: (cell) => csvNumber(slice[part](...cell)) })),
+    ...[2, 1, 0].flatMap((n) =>
+      slice[ROLES[n]] ? labelColumns(slice[ROLES[n]], (cell) => cell[n]) : [],
+    ),
+    ...parts.map((part) => ({
+      name: slice.figure.parts[part].name,
+      field: (cell) => csvNumber(slice[part](...cell)),
+    })),
   ];
   const lines = [columns.map(({ name }) => csvText(name)).join(",")];
   eachCell(slice, (...cell) => lines.push(columns.map(({ field }) => field(cell)).join(",")));
@@ -45,7 +51,7 @@ function downloadCsv(slice) {
 
 // The image leaves the page, so it carries the heading and the remarks that stand around the chart.
 async function downloadImage(slice, { chart: { traces, layout } }, remarks, format) {
-  const lines = remarks.filter(Boolean).map((text) => plain(shorten(text, 1.1 * IMAGE_WIDTH)));
+  const lines = remarks.flatMap((text) => text.match(IMAGE_LINE) ?? []).map(plain);
   const room = 44 + 16 * lines.length;
   const title = {
     text: `<b>${plain(shorten(slice.figure.title, 0.75 * IMAGE_WIDTH))}</b>`,
@@ -57,6 +63,14 @@ async function downloadImage(slice, { chart: { traces, layout } }, remarks, form
   };
   const margin = { ...layout.margin, t: layout.margin.t + room };
   const size = { width: layout.width, height: layout.height + room };
-  const figure = { data: traces, layout: { ...layout, ...size, title, margin }, config: PLOTLY_CONFIG };
-  offer(slice, format, await Plotly.toImage(figure, { ...size, format, scale: format === "png" ? 2 : 1 }));
+  const figure = {
+    data: traces,
+    layout: { ...layout, ...size, title, margin },
+    config: PLOTLY_CONFIG,
+  };
+  offer(
+    slice,
+    format,
+    await Plotly.toImage(figure, { ...size, format, scale: format === "png" ? 2 : 1 }),
+  );
 }

@@ -5,20 +5,45 @@ const MOST_NUMBERED_TILES = 200;
 const BLUE_TO_ORANGE = ["#08457e", "#56a0d3", "#f4f4f4", "#f0a04b", "#9c3d00"];
 
 function heatmapView(slice, panels, state, width) {
-  const facet = spread(panels, MOST_PANELS);
+  const facet = panelsToDraw(panels);
   const shown = { ...shareCells(slice, MOST_TILES / facet.length), facet };
-  const grid = panelGrid(facet.length, width, 20);
-  const traces = facet.flatMap((k, n) =>
-    [tileTrace(slice, shown, k, grid), ...crossTraces(slice, shown, k, grid)].map((trace) => ({ ...trace, ...onPanel(n) })),
+  const grid = panelGrid(
+    facet.length,
+    width,
+    20,
+    Math.max(60, 30 + labelWidth(slice.colour, shown.colour)),
   );
-  const layout = panelLayout(slice, shown, grid, (n) => ({
-    x: evenAxis(slice.x, shown.x, ticksAcross(slice.x, shown.x, grid.panelWidth)),
-    y: { ...evenAxis(slice.colour, shown.colour, Math.floor(grid.panelHeight / 18)), showticklabels: n % grid.columns === 0 },
-  }));
+  const traces = facet.flatMap((k, n) =>
+    [tileTrace(slice, shown, k, grid), ...crossTraces(slice, shown, k, grid)].map((trace) => ({
+      ...trace,
+      ...onPanel(n),
+    })),
+  );
+  const yOf = (n) => ({
+    ...evenAxis(slice.colour, shown.colour, grid.panelHeight / 18),
+    showticklabels: n % grid.columns === 0,
+  });
+  const across = evenAxisAcross(slice.x, shown.x, grid.panelWidth);
+  const layout = panelLayout(slice, shown, grid, across, yOf, slice.colour?.name);
   const level = centreLevel(slice);
   layout.coloraxis = {
     ...(level ? scaleAbout(level, traces) : { colorscale: "Viridis" }),
-    colorbar: { orientation: "h", x: 0, xanchor: "left", xpad: 0, y: 1, yanchor: "bottom", ypad: 4, lenmode: "pixels", len: Math.min(320, width - 90), thickness: 10, outlinewidth: 0, tickangle: 0, nticks: 6, exponentformat: "power" },
+    colorbar: {
+      orientation: "h",
+      x: 0,
+      xanchor: "left",
+      xpad: 0,
+      y: 1,
+      yanchor: "bottom",
+      ypad: 4,
+      lenmode: "pixels",
+      len: Math.min(320, grid.inner),
+      thickness: 10,
+      outlinewidth: 0,
+      tickangle: 0,
+      nticks: grid.inner < 260 ? 4 : 5,
+      exponentformat: "power",
+    },
   };
   const key = [
     level && `Blue is below the nominal level ${level}, and orange above it.`,
@@ -35,7 +60,9 @@ function centreLevel(slice) {
 
 // Blue from 0 up to the level, and orange from there to the largest size.
 function scaleAbout(level, traces) {
-  const cmax = traces.flatMap(({ z }) => z?.flat() ?? []).reduce((a, b) => Math.max(a, b), 2 * level);
+  const cmax = traces
+    .flatMap(({ z }) => z?.flat() ?? [])
+    .reduce((a, b) => Math.max(a, b), 2 * level);
   const stops = [0, level / 2, level, (level + cmax) / 2, cmax];
   return { cmin: 0, cmax, colorscale: stops.map((stop, n) => [stop / cmax, BLUE_TO_ORANGE[n]]) };
 }
@@ -50,10 +77,17 @@ function tileTrace(slice, shown, k, grid) {
     hoverinfo: "none",
     cellAt: ({ pointNumber: [row, column] }) => [shown.x[column], shown.colour[row], k],
   };
-  const roomy = grid.panelWidth / shown.x.length >= 46 && grid.panelHeight / shown.colour.length >= 22;
+  const roomy =
+    grid.panelWidth / shown.x.length >= 46 && grid.panelHeight / shown.colour.length >= 22;
   if (roomy && grid.count * shown.x.length * shown.colour.length <= MOST_NUMBERED_TILES) {
     const text = z.map((row) => row.map((value) => (value === null ? "" : formatNumber(value, 3))));
-    Object.assign(trace, { text, texttemplate: "%{text}", textfont: { size: 11 }, xgap: 1, ygap: 1 });
+    Object.assign(trace, {
+      text,
+      texttemplate: "%{text}",
+      textfont: { size: 11 },
+      xgap: 1,
+      ygap: 1,
+    });
   }
   return trace;
 }
@@ -63,7 +97,8 @@ function crossTraces(slice, shown, k, grid) {
   shown.colour.forEach((j, row) =>
     shown.x.forEach((i, column) => {
       // In the tile's corner, clear of its number.
-      if (slice.failed?.(i, j, k) > 0) failing.push({ x: column + 0.36, y: row + 0.3, cell: [i, j, k] });
+      if (slice.failed?.(i, j, k) > 0)
+        failing.push({ x: column + 0.36, y: row + 0.3, cell: [i, j, k] });
     }),
   );
   const cross = { symbol: "x", size: 10, color: INK, line: { color: "white", width: 1 } };

@@ -5,14 +5,29 @@ const MOST_COLOURS = 12;
 const MOST_LINES = 48;
 const MOST_POINTS = 10000;
 const MOST_MARKERS = 500;
+const VIRIDIS = [
+  "#440154",
+  "#482878",
+  "#3e4989",
+  "#31688e",
+  "#26828e",
+  "#1f9e89",
+  "#35b779",
+  "#6ece58",
+  "#b5de2b",
+  "#fde725",
+];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "star"];
 
 function lineView(slice, panels, state, width, palette) {
-  const facet = spread(panels, MOST_PANELS);
+  const facet = panelsToDraw(panels);
   const colour = spread(ordered(slice.colour), Math.min(MOST_COLOURS, MOST_LINES / facet.length));
-  const x = spread(ordered(slice.x), isContinuous(slice.x) ? MOST_POINTS / colour.length / facet.length : 40);
+  const x = spread(
+    ordered(slice.x),
+    isContinuous(slice.x) ? MOST_POINTS / colour.length / facet.length : 40,
+  );
   const shown = { x, colour, facet };
-  const grid = panelGrid(facet.length, width, state.shared ? 24 : 56);
+  const grid = panelGrid(facet.length, width, state.shared ? 24 : 66, 74);
   const errors = state.errors && slice.mcse;
   const traces = facet.flatMap((k, n) => {
     const lines = colour.map((j, rank) => lineOf(slice, shown, j, k, rank, palette));
@@ -23,19 +38,25 @@ function lineView(slice, panels, state, width, palette) {
       ...ringTraces(slice, lines, grid),
     ].map((trace) => ({ ...trace, ...onPanel(n) }));
   });
-  const layout = panelLayout(slice, shown, grid, (n) => ({
-    x: lineAxis(slice.x, x, grid.panelWidth),
-    y: {
-      title: axisTitle(shorten(slice.figure.name, grid.panelHeight)),
-      type: "linear",
-      exponentformat: "power",
-      ...(state.shared && n > 0 && { matches: "y", showticklabels: n % grid.columns === 0 }),
-    },
-  }));
+  const yOf = (n) => ({
+    type: "linear",
+    exponentformat: "power",
+    ...(state.shared && n > 0 && { matches: "y", showticklabels: n % grid.columns === 0 }),
+  });
+  const across = lineAxis(slice.x, x, grid.panelWidth);
+  const layout = panelLayout(slice, shown, grid, across, yOf, slice.figure.name);
   layout.showlegend = Boolean(slice.colour);
-  layout.legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, title: { text: `${plain(slice.colour?.name ?? "")} ` } };
+  layout.legend = {
+    orientation: "h",
+    x: 0,
+    y: 1,
+    yanchor: "bottom",
+    tracegroupgap: 0,
+    title: { text: `${plain(slice.colour?.name ?? "")} ` },
+  };
   const key = [
-    errors && `${isContinuous(slice.x) ? "Bands" : "Bars"}: ±${BAND_ERRORS} Monte Carlo standard errors.`,
+    errors &&
+      `${isContinuous(slice.x) ? "Bands" : "Bars"}: ±${BAND_ERRORS} Monte Carlo standard errors.`,
     slice.nominal && "Dashed: the nominal level.",
     traces.some(({ meta }) => meta === "failed") && "Rings: replicates failed.",
   ];
@@ -45,8 +66,8 @@ function lineView(slice, panels, state, width, palette) {
 const isContinuous = (axis) => axis !== undefined && axis.kind !== "text";
 
 function lineAxis(axis, positions, width) {
-  if (!isContinuous(axis)) return evenAxis(axis, positions, ticksAcross(axis, positions, width));
-  const settings = { title: axisTitle(axis.name), type: axis.kind === "date" ? "date" : "linear" };
+  if (!isContinuous(axis)) return evenAxisAcross(axis, positions, width);
+  const settings = { type: axis.kind === "date" ? "date" : "linear" };
   if (axis.kind === "date") return settings;
   // Tick the labels themselves if they are far enough apart.
   const values = positions.map((i) => Number(axis.labels[i]));
@@ -68,7 +89,11 @@ function lineOf(slice, shown, j, k, rank, palette) {
     rank,
     colour: graded ? viridisAt((0.88 * rank) / (count - 1)) : palette[rank % palette.length],
     marked: shown.x.length <= 30 && shown.x.length * count * shown.facet.length <= MOST_MARKERS,
-    points: shown.x.map((i, n) => ({ x: along(i, n), y: finite(slice.value(i, j, k)), cell: [i, j, k] })),
+    points: shown.x.map((i, n) => ({
+      x: along(i, n),
+      y: finite(slice.value(i, j, k)),
+      cell: [i, j, k],
+    })),
   };
 }
 
@@ -77,7 +102,9 @@ function viridisAt(share) {
   const [low, high] = [Math.floor(at), Math.ceil(at)].map((n) => VIRIDIS[n]);
   const channel = (start) => {
     const [a, b] = [low, high].map((hex) => parseInt(hex.slice(start, start + 2), 16));
-    return Math.round(a + (b - a) * (at % 1)).toString(16).padStart(2, "0");
+    return Math.round(a + (b - a) * (at % 1))
+      .toString(16)
+      .padStart(2, "0");
   };
   return `#${[1, 3, 5].map(channel).join("")}`;
 }
@@ -86,7 +113,9 @@ const halfWidth = (slice, { cell }) => finite(BAND_ERRORS * slice.mcse(...cell))
 
 function valueTrace(slice, { name, rank, colour, marked, points }, errors, inLegend) {
   const y = points.map((point) => point.y);
-  const alone = y.some((value, n) => value !== null && (y[n - 1] ?? null) === null && (y[n + 1] ?? null) === null);
+  const alone = y.some(
+    (value, n) => value !== null && (y[n - 1] ?? null) === null && (y[n + 1] ?? null) === null,
+  );
   const trace = {
     meta: "value",
     name: plain(shorten(name, 220)),
@@ -101,7 +130,12 @@ function valueTrace(slice, { name, rank, colour, marked, points }, errors, inLeg
     cellAt: ({ pointNumber }) => points[pointNumber].cell,
   };
   if (errors && !isContinuous(slice.x)) {
-    trace.error_y = { array: points.map((point) => halfWidth(slice, point)), color: colour, thickness: 1.5, width: 3 };
+    trace.error_y = {
+      array: points.map((point) => halfWidth(slice, point)),
+      color: colour,
+      thickness: 1.5,
+      width: 3,
+    };
   }
   return trace;
 }
@@ -153,7 +187,9 @@ function nominalTraces(slice, lines) {
 }
 
 function ringTraces(slice, lines, grid) {
-  const failing = lines.flatMap(({ points }) => points.filter(({ y, cell }) => y !== null && slice.failed?.(...cell) > 0));
+  const failing = lines.flatMap(({ points }) =>
+    points.filter(({ y, cell }) => y !== null && slice.failed?.(...cell) > 0),
+  );
   const ring = { symbol: "circle-open", size: 15, color: INK, line: { width: 1.2 } };
   return failing.length ? [failureMarks(slice, failing, grid, ring)] : [];
 }

@@ -35,11 +35,16 @@ async function redraw() {
   drawnWidth = stage.clientWidth;
   const view = buildView(state.view, Math.max(280, drawnWidth));
   const { name, title } = slice.figure;
-  Object.assign(byId("heading"), { textContent: title, className: title === name ? "verbatim" : "" });
+  Object.assign(byId("heading"), {
+    textContent: title,
+    className: title === name ? "verbatim" : "",
+  });
   byId("where").textContent = placeOfSlice(slice);
   byId("key").textContent = view.key;
   byId("call").textContent = selCall(slice);
-  byId("warnings").replaceChildren(...view.warnings.map((text) => element("p", { className: "warning" }, text)));
+  byId("warnings").replaceChildren(
+    ...view.warnings.map((text) => element("p", { className: "warning" }, text)),
+  );
   byId("tables").replaceChildren(...(view.tables ?? []));
   byId("tables").hidden = !view.tables;
   byId("chart").hidden = !view.chart;

@@ -6,7 +6,14 @@ function openingState(cube) {
   const [figure] = cube.figures.values();
   const view = figure.axes.length ? "lines" : "table";
   // `at` holds the positions that the reader chose; other dimensions rest where the figure says.
-  return { variable: figure.name, ...figure.roles, view, errors: true, shared: true, at: new Map() };
+  return {
+    variable: figure.name,
+    ...figure.roles,
+    view,
+    errors: true,
+    shared: true,
+    at: new Map(),
+  };
 }
 
 function chooseVariable(cube, state, name) {
@@ -24,7 +31,8 @@ function toFragment(state, slice) {
   const fields = new URLSearchParams({ variable: state.variable, view: state.view });
   for (const role of ROLES) fields.set(role, state[role] ?? "");
   for (const name of SWITCHES) if (!state[name]) fields.set(name, "off");
-  for (const { axis, position } of slice.fixed) fields.set(`at.${axis.name}`, axis.labels[position]);
+  for (const { axis, position } of slice.fixed)
+    fields.set(`at.${axis.name}`, axis.labels[position]);
   return `#${fields}`;
 }
 

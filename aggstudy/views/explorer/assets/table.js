@@ -13,11 +13,18 @@ function tableView(slice, panels, state) {
 
 function tableOf(slice, shown, k, errors) {
   const heading = (scope, text) => element("th", { scope }, text);
-  const columns = shown.colour.map((j) => heading("col", slice.colour?.labels[j] ?? slice.figure.name));
+  const columns = shown.colour.map((j) =>
+    heading("col", slice.colour?.labels[j] ?? slice.figure.name),
+  );
   const names = [slice.x, slice.colour].filter(Boolean).map(({ name }) => name);
   const rows = shown.x.map((i) => {
     const entries = shown.colour.map((j) => entryOf(slice, [i, j, k], errors));
-    return element("tr", {}, heading("row", slice.x ? slice.x.labels[i] + alongside(slice.x, i) : ""), ...entries);
+    return element(
+      "tr",
+      {},
+      heading("row", slice.x ? slice.x.labels[i] + alongside(slice.x, i) : ""),
+      ...entries,
+    );
   });
   const caption = slice.facet ? place(slice.facet, k) : "";
   const table = element(
@@ -28,7 +35,11 @@ function tableOf(slice, shown, k, errors) {
     element("tbody", {}, ...rows),
   );
   // The frame takes focus, so that a wide table scrolls by keyboard.
-  return element("div", { tabIndex: 0, role: "region", ariaLabel: caption || slice.figure.name }, table);
+  return element(
+    "div",
+    { tabIndex: 0, role: "region", ariaLabel: caption || slice.figure.name },
+    table,
+  );
 }
 
 function entryOf(slice, cell, errors) {
@@ -36,7 +47,8 @@ function entryOf(slice, cell, errors) {
   const mcse = errors ? slice.mcse(...cell) : NaN;
   const entry = element("td", {}, formatNumber(value));
   entry.onmouseenter = () => (entry.title = describeCell(slice, cell));
-  if (Number.isFinite(mcse + value)) entry.append(element("small", {}, `(${formatNumber(mcse, 2)})`));
+  if (Number.isFinite(mcse + value))
+    entry.append(element("small", {}, `(${formatNumber(mcse, 2)})`));
   if (failed > 0) {
     entry.className = "failed";
     entry.append(element("small", {}, `${formatCount(failed)} failed`));

@@ -76,7 +76,10 @@ function describeGaps(slice, found) {
 function warningsAbout(slice, shown, found) {
   const warnings = [];
   if (found.empty === found.cells) warnings.push("This slice holds no numbers: try other labels.");
-  if (found.infinite) warnings.push(`The value is infinite in ${shareOf(found.infinite, found)}, which charts leave out.`);
+  if (found.infinite)
+    warnings.push(
+      `The value is infinite in ${shareOf(found.infinite, found)}, which charts leave out.`,
+    );
   if (found.failing) {
     const where = placeOfCell(slice, found.worst);
     warnings.push(
@@ -86,7 +89,8 @@ function warningsAbout(slice, shown, found) {
   }
   const wanted = (role) => (role === "facet" ? found.panels.length : sizeOf(slice[role]));
   const thinned = ROLES.filter((role) => shown[role].length < wanted(role)).map(
-    (role) => `${formatCount(shown[role].length)} of the ${formatCount(sizeOf(slice[role]))} labels of ${slice[role].name}`,
+    (role) =>
+      `${formatCount(shown[role].length)} of the ${formatCount(sizeOf(slice[role]))} labels of ${slice[role].name}`,
   );
   if (thinned.length) {
     warnings.push(`Only ${thinned.join(" and ")} are shown, evenly spread. The CSV has them all.`);
