@@ -9,10 +9,13 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats
-from aggstudy.kernels.polynomials import autocovariance, divide
+from aggstudy.kernels.extended import extend
+from aggstudy.kernels.polynomials import divide
+from aggstudy.kernels.spectral import covariances
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import Parameter, describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.models.aggregate import aggregate_table
 from aggstudy.models.equation import equation
 from aggstudy.models.table import (
     LAG_DIMS,
@@ -119,6 +122,7 @@ class ARIMA:
 
     def _field(self, name: str) -> xr.DataArray:
         values = rows.unpack(self._table.values)[name].copy()
+        values[~np.isfinite(self._table.values).all(axis=-1)] = np.nan
         lags = {"lag": np.arange(1, values.shape[-1] + 1)} if name in LAG_DIMS else {}
         return on_grid(self._table, values, **lags).rename(name)
 
@@ -190,6 +194,35 @@ class ARIMA:
             held = {name: self._table[name].values.tolist() for name in labels}
             raise InputError(f"the model has no cell at {labels}: choose from {held}") from None
 
+    def aggregate(self, m: Any, how: str = "sum", weights: Any = None) -> Self:
+        """The exact model of the series aggregated in blocks of `m`.
+
+        The result is invertible, or on the boundary when the truth is, and has no common factors.
+        A seasonal model keeps its multiplicative form when `m` divides the period.
+
+        Parameters
+        ----------
+        m : int, list or axis
+            A list adds the dimension ``m``.
+        how : {"sum", "mean", "first", "last"}
+        weights : array, optional
+            In place of `how`: shape (m,), oldest first.
+
+        Raises
+        ------
+        ConvergenceError
+            If the MA side cannot be factorised.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(d=1).aggregate(2)
+        ARIMA(0,1,1): (1 - B) x[t] = (1 + 0.1716 B) e[t], var(e) = 5.82843
+        >>> ag.ARIMA.from_roots(ar=[0.8, -0.8]).aggregate(2, how="last")
+        ARIMA(1,0,0): (1 - 0.64 B) x[t] = e[t], var(e) = 1
+        """
+        return self._from_table(aggregate_table(self._table, m, how, weights))
+
     def psi(self, n: int) -> xr.DataArray:
         """The weights of ``e[t], e[t-1], ...`` in ``x[t]``, for lags 0 to ``n - 1``.
 
@@ -218,12 +251,12 @@ class ARIMA:
         """
         n = checks.whole("n", n, 1)
 
-        def covariances(row: Floats) -> Floats:
+        def gamma(row: Floats) -> Floats:
             ar, ma, _ = rows.polynomials(row)
             variance = row[rows.SIGMA2] if rows.is_stationary(row) else np.nan
-            return np.asarray(variance * autocovariance(ar, ma, n))
+            return np.asarray(variance * covariances(extend(ar), extend(ma), n).real)
 
-        return map_rows(self._table, covariances, lag=np.arange(n)).rename("autocovariance")
+        return map_rows(self._table, gamma, lag=np.arange(n)).rename("autocovariance")
 
     def roots(self) -> xr.Dataset:
         """The inverse roots ``ar`` and ``ma`` over ``root``, largest first and padded with zeros.

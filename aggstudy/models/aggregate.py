@@ -1,0 +1,101 @@
+"""The models of aggregates, row by row and over a labelled grid."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import ConvergenceError, InputError
+from aggstudy.kernels import rows
+from aggstudy.kernels.aggregate_model import aggregate_model_rows
+from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.labelled.axes import describe_cell, require_matching
+from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.models.table import flat_rows
+from aggstudy.models.weights import Weights, aggregation_orders, block_weights
+
+
+def aggregate_models(models: Floats, weights: Weights) -> Floats:
+    """The rows of the aggregates' models, from a 2-D array of rows.
+
+    A row of NaN stands for a failed or explosive fit, or a factorisation that did not converge.
+    """
+    models, m = floats(models), len(weights.values)
+    if m == 1 and weights.values[0] == weights.divisor:
+        changed = [not (rows.is_stationary(row) and rows.is_invertible(row)) for row in models]
+        if not any(changed):
+            return models.copy()
+        new = _aggregate(models[changed], weights)
+        out = rows.widen(models, max(models.shape[1], new.shape[1]))
+        out[changed] = rows.widen(new, out.shape[1])
+        return out
+    return _aggregate(models, weights)
+
+
+def _aggregate(models: Floats, weights: Weights) -> Floats:
+    m, held = len(weights.values), np.flatnonzero(weights.values)
+    p, q, big_p, big_q, d, big_d, period = np.nan_to_num(models[:, : rows.SIGMA2]).T
+    room = 2 * p + d + q + 2 + (big_p + big_q + big_d) * (period + 1)
+    out = np.zeros((len(models), rows.HEADER + int(room.max(initial=0))))
+    # A power of two scales exactly, and keeps the squares of any weights in range.
+    scale = 2.0 ** np.floor(np.log2(np.abs(weights.values).max()))
+    newest_first = floats(weights.values[held[0] : held[-1] + 1][::-1] / scale)
+    aggregate_model_rows(models, newest_first, m, out)
+    out[:, rows.SIGMA2] *= (scale / weights.divisor) ** 2
+    out[:, rows.MEAN] *= scale
+    out[:, rows.MEAN] /= weights.divisor
+    out = floats(out[:, : rows.HEADER + int(out[:, : rows.D].sum(axis=1).max(initial=0))])
+    out[~np.isfinite(out).all(axis=1)] = np.nan
+    return out
+
+
+def aggregate_table(table: xr.DataArray, m: Any, how: str, weights: Any) -> xr.DataArray:
+    """The table of the aggregates' models, with a dimension for a list of `m`."""
+
+    def at_order(part: xr.DataArray, order: int) -> xr.DataArray:
+        flat = flat_rows(part)
+        new = aggregate_models(flat, block_weights(order, how, weights))
+        for cell in np.flatnonzero(np.isnan(new[:, 0])):
+            if rows.is_stationary(flat[cell]):
+                index = tuple(map(int, np.unravel_index(cell, part.shape[:-1])))
+                raise not_converged(order, describe_cell(part, index))
+        return xr.DataArray(new.reshape(*part.shape[:-1], -1), part.coords, part.dims)
+
+    return over_orders(table, m, at_order)
+
+
+def over_orders(
+    table: xr.DataArray, m: Any, at_order: Callable[[xr.DataArray, int], xr.DataArray]
+) -> xr.DataArray:
+    """The tables ``at_order(table, m)``, joined along the dimension of `m` if it has one."""
+    orders = aggregation_orders(m)
+    table = without_order(table, orders)
+    parts = [at_order(table, order) for order in orders.values.ravel().tolist()]
+    if orders.ndim == 0:
+        return parts[0]
+    width = max(part.sizes[PARAMETER] for part in parts)
+    values = np.stack([rows.widen(part.values, width) for part in parts], axis=-2)
+    dims = (*parts[0].dims[:-1], orders.dims[0], PARAMETER)
+    return xr.DataArray(values, parts[0].coords, dims).assign_coords(orders.coords)
+
+
+def without_order(array: xr.DataArray, orders: xr.DataArray) -> xr.DataArray:
+    """`array`, ready to gain the dimension of `orders`: a label left by ``sel(m=...)`` goes."""
+    if orders.ndim and orders.dims[0] in array.dims:
+        raise InputError(
+            f"there is already a dimension {orders.dims[0]!r}: select one value of it, or give "
+            "the new orders as an axis with another name"
+        )
+    if "m" in array.coords and array["m"].ndim == 0:
+        array = array.drop_vars("m")
+    require_matching(array, orders)
+    return array
+
+
+def not_converged(m: int, where: str) -> ConvergenceError:
+    """The error for a factorisation that failed."""
+    return ConvergenceError(
+        f"the spectral factorisation for m = {m}{where} did not converge, so there is no model "
+        "to return: move repeated roots away from the unit circle, or rescale sigma2 and weights"
+    )
