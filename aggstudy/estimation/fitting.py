@@ -1,0 +1,90 @@
+"""`fit`: its arguments, and its way to labelled data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.estimation.likelihood import MaximumLikelihood
+from aggstudy.estimation.regression import flag
+from aggstudy.labelled import checks
+from aggstudy.labelled.bridge import map_series
+from aggstudy.labelled.series import SeriesLike
+
+
+def fit(
+    x: SeriesLike,
+    order: Sequence[int | None] | None = None,
+    seasonal_order: Sequence[int] | None = None,
+    *,
+    mean: bool | None = None,
+    max_order: Sequence[int] = (3, 3),
+    restarts: bool = True,
+    dim: str = "time",
+) -> xr.Dataset:
+    """Fit a seasonal ARIMA model to every series by exact Gaussian maximum likelihood.
+
+    This is stage 3 of Hannan and Rissanen's procedure: the search starts from the estimate of
+    `hannan_rissanen`. The likelihood is that of the differenced series, so ``aic`` and ``bic``
+    compare fits with the same differencing. Estimates are always stationary and invertible.
+
+    Parameters
+    ----------
+    x : DataArray, Series, list or 1-D array
+    order : (p, d, q)
+        A p or q of None is selected for each series by `hannan_rissanen`, on the differences.
+        The default is ``(None, 0, None)``.
+    seasonal_order : (P, D, Q, period)
+    mean : bool
+        Whether to estimate the mean of the differenced series, which is the drift when ``d=1``.
+        By default it is estimated only without differencing, as in R. Otherwise it is zero.
+    max_order : (int, int)
+        The highest p and q to select.
+    restarts : bool
+        Also search from a few other points, and keep the highest maximum. Nearly cancelling roots
+        give the likelihood several. False is quicker, and keeps the one that stage 2 leads to.
+    dim : str
+        The time dimension.
+
+    Returns
+    -------
+    Dataset
+        ``ar`` and ``ma`` over ``lag``, ``seasonal_ar`` and ``seasonal_ma`` over ``seasonal_lag``
+        if there are any, ``mu`` and ``sigma2``, each with a standard error such as ``ar_se``;
+        ``p``, ``q``, ``d``, ``seasonal_d``, ``period``; ``loglik``, ``aic``, ``bic``, ``nobs``;
+        ``stationary``, ``invertible`` and ``status``. It serves as a model wherever one is taken.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> result = ag.fit(ag.datasets.nile(), order=(1, 0, 1))
+    >>> result.ar.values.round(3), result.ma.values.round(3), round(float(result.loglik), 3)
+    (array([0.861]), array([-0.518]), -637.039)
+    """
+    p, d, q = _entries("order", (None, 0, None) if order is None else order, "p, d, q")
+    d = checks.whole("d", d)
+    highest = [checks.whole("max_order", v) for v in _entries("max_order", max_order, "p, q")]
+    p, q = (
+        (0, high) if value is None else (checks.whole(name, value),) * 2
+        for name, value, high in zip("pq", (p, q), highest, strict=True)
+    )
+    seasonal = _seasonal(seasonal_order)
+    mean = d + seasonal[1] == 0 if mean is None else flag("mean", mean)
+    estimator = MaximumLikelihood(p, q, d, *seasonal, mean, flag("restarts", restarts))
+    return map_series(estimator.method(), x, dim=dim)
+
+
+def _seasonal(value: Any) -> tuple[int, int, int, int]:
+    if value is None:
+        return 0, 0, 0, 1
+    *given, period = _entries("seasonal_order", value, "P, D, Q, period")
+    p, d, q = (checks.whole(f"the seasonal {n}", v) for n, v in zip("PDQ", given, strict=True))
+    return p, d, q, checks.whole("the period", period, 2) if p + d + q else 1
+
+
+def _entries(name: str, value: Any, names: str) -> list[Any]:
+    is_list = isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1
+    if not is_list or len(value) != len(names.split()):
+        raise InputError(f"{name} = {value!r} is not allowed: give ({names})")
+    return list(value)

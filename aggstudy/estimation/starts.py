@@ -1,0 +1,55 @@
+"""Where the searches for the maximum likelihood start.
+
+With nearly cancelling roots the likelihood has several maxima, one for each place where an AR
+root and an MA root can sit side by side. So stage 2's estimate is joined by white noise, and by
+estimates of lower order times a nearly common factor.
+"""
+
+import numpy as np
+
+from aggstudy.kernels import hannan_rissanen as stages
+from aggstudy.kernels.compiled import Floats
+
+# The moduli of the added AR and MA roots, and the cosines of the angles of complex ones.
+_AR_ROOT, _MA_ROOT = 0.8, 0.9
+_COSINES = (0.9, 0.4, -0.4, -0.9)
+
+
+def starting_points(y: Floats, e: Floats, orders: tuple[int, ...], restarts: bool) -> Floats:
+    """Points of shape (series, start, coefficient), given stage 1's residuals `e`."""
+    p, q, seasonal_p, seasonal_q = orders[:4]
+    first = _stage_two(y, e, p, q)
+    regular = [first]
+    if restarts and q:
+        regular.append(np.zeros_like(first))
+        for factors in ([(1.0,), (-1.0,)], [(2 * cosine, 1.0) for cosine in _COSINES]):
+            degree = len(factors[0])
+            if min(p, q) >= degree:
+                lower = _stage_two(y, e, p - degree, q - degree)
+                ar, ma = lower[: p - degree], lower[p - degree :]
+                regular += [
+                    np.vstack([-_times(-ar, factor, _AR_ROOT), _times(ma, factor, _MA_ROOT)])
+                    for factor in factors
+                ]
+    points = np.zeros((y.shape[1], len(regular), sum(orders[:4])))
+    points[:, :, : p + q] = np.transpose(regular, (2, 0, 1))
+    if restarts and seasonal_q:
+        more = np.repeat(points[:, :1], 2, axis=1)
+        more[:, :, p + q + seasonal_p] = -_MA_ROOT, _MA_ROOT
+        if seasonal_p:
+            more[:, :, p + q] = _MA_ROOT, -_MA_ROOT
+        points = np.concatenate([points, more if seasonal_p else more[:, :1]], axis=1)
+    return points
+
+
+def _stage_two(y: Floats, e: Floats, p: int, q: int) -> Floats:
+    return stages.best_regression(y, e, p, p, q, q)[0]
+
+
+def _times(coefficients: Floats, factor: tuple[float, ...], modulus: float) -> Floats:
+    """The product of polynomials given from lag 1, with the factor's roots at `modulus`."""
+    whole = np.vstack([np.ones(coefficients.shape[1]), coefficients])
+    product = np.zeros((len(whole) + len(factor), whole.shape[1]))
+    for lag, weight in enumerate((1.0, *factor)):
+        product[lag : lag + len(whole)] += weight * modulus**lag * whole
+    return product[1:]

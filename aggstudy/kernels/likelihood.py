@@ -1,0 +1,197 @@
+"""The exact Gaussian likelihood of seasonal ARMA models, many parameter values at a time.
+
+A *point* holds the ``ar``, ``ma``, ``seasonal_ar`` and ``seasonal_ma`` coefficients in turn, and
+`orders` holds how many there are of each, then the period. Points are evaluated `LANES` at a
+time, side by side, which hides the latency of the recursion.
+"""
+
+import numpy as np
+
+from aggstudy.kernels.compiled import Floats, Ints, kernel
+
+LANES = 32
+# The rows of what `evaluate` returns.
+COST, MEAN, VARIANCE, MEAN_WEIGHT = range(4)
+# The filter's state: forecasts of the series and of a constant, the gain, and the gain's change.
+_SERIES, _CONSTANT, _GAIN, _CHANGE = range(4)
+# Smaller changes of the gain count as none, so that they never decay into slow subnormals.
+_NEGLIGIBLE = 1e-100
+
+
+@kernel
+def _expand(points: Floats, first: int, orders: Ints, side: int) -> Floats:
+    """The AR (`side` 0) or MA (1) polynomials of the points from `first`, a lane each."""
+    regular, seasonal, period = orders[side], orders[side + 2], orders[4]
+    start, seasonal_start = side * orders[0], orders[0] + orders[1] + side * orders[2]
+    sign = 2.0 * side - 1.0
+    polynomial = np.zeros((regular + seasonal * period + 1, LANES))
+    for lane in range(LANES):
+        point = min(first + lane, len(points) - 1)
+        for j in range(seasonal + 1):
+            outer = sign * points[point, seasonal_start + j - 1] if j else 1.0
+            polynomial[j * period, lane] += outer
+            for i in range(regular):
+                polynomial[j * period + i + 1, lane] += outer * sign * points[point, start + i]
+    return polynomial
+
+
+@kernel
+def _used_lags(polynomial: Floats) -> Ints:
+    """The lags from 1 at which any lane has a term. Seasonal polynomials have few."""
+    lags, count = np.empty(len(polynomial), np.int64), 0
+    for lag in range(1, len(polynomial)):
+        used = False
+        for lane in range(LANES):
+            used |= polynomial[lag, lane] != 0.0
+        lags[count] = lag
+        count += used
+    return lags[:count]
+
+
+@kernel
+def _ar_autocovariance(ar: Floats, n: int) -> Floats:
+    """Lags 0 to ``n - 1`` by Levinson's recursion, down and up again; NaN unless stationary."""
+    p = len(ar) - 1
+    a, gamma, shrink = ar.copy(), np.zeros((n, LANES)), np.empty(LANES)
+    for lane in range(LANES):
+        gamma[0, lane] = 1.0
+    for order in range(p, 0, -1):
+        for lane in range(LANES):
+            rest = (1.0 - a[order, lane]) * (1.0 + a[order, lane])
+            shrink[lane] = 1.0 / rest if rest > 0.0 else np.nan
+            gamma[0, lane] *= shrink[lane]
+        for i in range(1, order // 2 + 1):
+            for lane in range(LANES):
+                low, high = a[i, lane], a[order - i, lane]
+                a[i, lane] = (low - a[order, lane] * high) * shrink[lane]
+                a[order - i, lane] = (high - a[order, lane] * low) * shrink[lane]
+    for lag in range(1, n):
+        for i in range(1, lag // 2 + 1 if lag <= p else 0):
+            for lane in range(LANES):
+                low, high = a[i, lane], a[lag - i, lane]
+                a[i, lane] = low + a[lag, lane] * high
+                a[lag - i, lane] = high + a[lag, lane] * low
+        for i in range(1, min(lag, p) + 1):
+            for lane in range(LANES):
+                gamma[lag, lane] -= a[i, lane] * gamma[lag - i, lane]
+    return gamma
+
+
+@kernel
+def _autocovariance(ar: Floats, ma: Floats, n: int) -> Floats:
+    """Lags 0 to ``n - 1`` of each lane's ARMA process, with unit innovation variance."""
+    q = len(ma) - 1
+    pure, gamma, weight = _ar_autocovariance(ar, n + q), np.zeros((n, LANES)), np.empty(LANES)
+    for shift in range(q + 1):
+        for lane in range(LANES):
+            weight[lane] = 0.0
+        for j in range(q + 1 - shift):
+            for lane in range(LANES):
+                weight[lane] += ma[j, lane] * ma[j + shift, lane]
+        half = 1.0 if shift else 0.5
+        for lag in range(n):
+            ahead, behind = lag + shift, abs(lag - shift)
+            for lane in range(LANES):
+                gamma[lag, lane] += half * weight[lane] * (pure[ahead, lane] + pure[behind, lane])
+    return gamma
+
+
+@kernel
+def _filter(y: Floats, series: Ints, ar: Floats, ma: Floats, residuals: Floats) -> Floats:
+    """The Kalman filter in its fast form (Morf, Sidhu and Kailath), a lane for each of `series`.
+
+    It needs O(r) work a step for r = max(p, q), where the usual form needs O(r^2). A constant 1
+    is filtered beside the series. With v and u their prediction errors and F the errors' variance,
+    the rows returned are the sums of v v / F, u v / F, u u / F and log F. If `residuals` has
+    rows, it gets ``v / sqrt(F)``.
+    """
+    r = max(len(ar), len(ma), 2) - 1
+    gamma, lags = _autocovariance(ar, ma, r + 1), _used_lags(ar)
+    state, sums = np.zeros((r + 1, 4, LANES)), np.zeros((4, LANES))
+    work = np.ones((5, LANES))
+    variance, product, v, u, reflection = 0, 1, 2, 3, 4
+    for lane in range(LANES):
+        work[variance, lane] = gamma[0, lane]
+        for i in range(r):
+            state[i, _GAIN, lane] = state[i, _CHANGE, lane] = gamma[i + 1, lane]
+    for t in range(len(y)):
+        for lane in range(LANES):
+            work[v, lane] = y[t, np.uint64(series[lane])]
+        for lane in range(len(series) if len(residuals) else 0):
+            error = work[v, lane] - state[0, _SERIES, lane]
+            residuals[t, lane] = error / np.sqrt(work[variance, lane])
+        for lane in range(LANES):
+            f, change = work[variance, lane], state[0, _CHANGE, lane]
+            inverse = 1.0 / f
+            error, unit = work[v, lane] - state[0, _SERIES, lane], 1.0 - state[0, _CONSTANT, lane]
+            rho = change * inverse if abs(change) > _NEGLIGIBLE else 0.0
+            sums[0, lane] += error * (error * inverse)
+            sums[1, lane] += unit * (error * inverse)
+            sums[2, lane] += unit * (unit * inverse)
+            work[v, lane], work[u, lane] = error * inverse, unit * inverse
+            work[reflection, lane] = rho
+            work[product, lane] *= f if f > 0.0 else np.nan
+            work[variance, lane] = f - rho * change
+        for lane in range(LANES):
+            state[r, _SERIES, lane] = state[r, _CONSTANT, lane] = state[r, _CHANGE, lane] = 0.0
+        for index in range(len(lags)):
+            lag = np.uint64(lags[index])
+            back = np.uint64(r) - lag
+            for lane in range(LANES):
+                weight, change = ar[lag, lane], state[back, _CHANGE, lane]
+                state[r, _SERIES, lane] -= weight * state[back, _SERIES, lane]
+                state[r, _CONSTANT, lane] -= weight * state[back, _CONSTANT, lane]
+                state[r, _CHANGE, lane] -= weight * (change if abs(change) > _NEGLIGIBLE else 0.0)
+        for i in range(r):
+            for lane in range(LANES):
+                gain, change = state[i, _GAIN, lane], state[i + 1, _CHANGE, lane]
+                state[i, _SERIES, lane] = state[i + 1, _SERIES, lane] + gain * work[v, lane]
+                state[i, _CONSTANT, lane] = state[i + 1, _CONSTANT, lane] + gain * work[u, lane]
+                state[i, _GAIN, lane] = gain - work[reflection, lane] * change
+                state[i, _CHANGE, lane] = change - work[reflection, lane] * gain
+        last = t == len(y) - 1
+        for lane in range(LANES if t % 8 == 7 or last else 0):
+            if last or work[product, lane] > 1e100:  # one logarithm serves many steps
+                sums[3, lane] += np.log(work[product, lane])
+                work[product, lane] = 1.0
+    return sums
+
+
+@kernel
+def evaluate(y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool) -> Floats:
+    """The likelihood of column ``series[i]`` of `y` at ``points[i]``, for every i.
+
+    The variance, and the mean if there is one, take their best values for the point. The rows are
+    `COST` (minus the log-likelihood, less ``n (1 + log(2 pi)) / 2``; NaN unless stationary),
+    `MEAN`, `VARIANCE`, and `MEAN_WEIGHT`, the variance over that of the mean.
+    """
+    n, count = len(y), len(points)
+    found, own, none = np.empty((4, count)), np.empty(LANES, np.int64), np.empty((0, LANES))
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            own[lane] = series[min(first + lane, count - 1)]
+        ar = _expand(points, first, orders, np.int64(0))
+        sums = _filter(y, own, ar, _expand(points, first, orders, np.int64(1)), none)
+        for lane in range(min(LANES, count - first)):
+            level = sums[1, lane] / sums[2, lane] if mean else 0.0
+            variance = (sums[0, lane] - level * sums[1, lane]) / n
+            found[COST, first + lane] = 0.5 * (n * np.log(variance) + sums[3, lane])
+            found[MEAN, first + lane], found[VARIANCE, first + lane] = level, variance
+            found[MEAN_WEIGHT, first + lane] = sums[2, lane]
+    return found
+
+
+@kernel
+def innovations(y: Floats, points: Floats, orders: Ints) -> Floats:
+    """The exact prediction errors of each column at its own point, scaled to equal variance."""
+    n, count = y.shape
+    found, part, own = np.empty((n, count)), np.empty((n, LANES)), np.empty(LANES, np.int64)
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            own[lane] = min(first + lane, count - 1)
+        ar = _expand(points, first, orders, np.int64(0))
+        _filter(y, own, ar, _expand(points, first, orders, np.int64(1)), part)
+        for t in range(n):
+            for lane in range(min(LANES, count - first)):
+                found[t, first + lane] = part[t, lane]
+    return found
