@@ -1,5 +1,7 @@
 """Tests for a change in a series."""
 
+from aggstudy.changepoint.autocovariance import acf_cusum_test
 from aggstudy.changepoint.mean import cusum_test, lr_test
+from aggstudy.changepoint.parameters import cusum_squares_test, score_cusum_test
 
-__all__ = ["cusum_test", "lr_test"]
+__all__ = ["acf_cusum_test", "cusum_squares_test", "cusum_test", "lr_test", "score_cusum_test"]

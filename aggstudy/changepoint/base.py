@@ -1,20 +1,31 @@
 """What all change tests share: their result, their p-values and their way to labelled data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from aggstudy.changepoint.autoregression import NO_PATH, shortest_series
+from aggstudy.changepoint.bootstrap import (
+    WARP,
+    NullStatistics,
+    checked_draws,
+    checked_seed,
+    first_draws,
+    pvalues,
+)
+from aggstudy.changepoint.sieve import MIN_LENGTH, Sieve, fit_sieve
 from aggstudy.kernels import status
-from aggstudy.kernels.compiled import Floats
+from aggstudy.kernels.compiled import Array, Floats, Ints
+from aggstudy.kernels.random import Streams
+from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike
-
-_NO_PATH = np.empty((0, 0))
 
 
 class ChangeTest(ABC):
@@ -56,43 +67,150 @@ class ChangeTest(ABC):
         """Whether `tail` gives p-values."""
         return type(self).tail is not ChangeTest.tail
 
-    def method(self, *, path: bool = False, pvalue: bool = True) -> Method:
-        """The test as a method on batches."""
+    def stationary_form(self, batch: Batch) -> tuple["ChangeTest", Batch]:
+        """The series that are stationary under the null, and this test as it applies to them."""
+        return self, batch
+
+    def null_inputs(self, batch: Batch, sieve: Sieve) -> Mapping[str, Array]:
+        """The inputs of the bootstrap's draws, with one entry for each series of `batch`."""
+        return {}
+
+    def null_statistics(self, batch: Batch) -> NullStatistics:
+        """How the bootstrap draws the statistic of series like those of `batch`."""
+        test, batch = self.stationary_form(batch)
+        sieve = fit_sieve(batch.values)
+        inputs = self.null_inputs(batch, sieve)
+
+        def drawn(series: Ints, streams: Streams) -> Floats:
+            own = {name: values[series] for name, values in inputs.items()}
+            return test.statistic_of(Batch(sieve.draw(series, streams), series, own))
+
+        return drawn
+
+    def statistic_of(self, batch: Batch) -> Floats:
+        """The statistic alone, and NaN where the test fails."""
+        results = self.statistics(batch, NO_PATH)
+        good = np.isfinite(results["statistic"]) & (results.get("status", status.OK) == status.OK)
+        return np.where(good, results["statistic"], np.nan)
+
+    @property
+    def bootstrap_min_length(self) -> int:
+        """The fewest observations that the bootstrap accepts."""
+        return max(self.min_length, MIN_LENGTH)
+
+    def method(
+        self,
+        *,
+        path: bool = False,
+        pvalue: bool = True,
+        bootstrap: int | str | None = None,
+        seed: int | None = None,
+    ) -> Method:
+        """The test as a method on batches.
+
+        A number of `bootstrap` draws gives ``pvalue`` and ``bootstrap_failed``. ``"warp"`` gives
+        ``bootstrap_statistic``, the statistic of one draw per series, which is NaN if it failed.
+        """
         outputs = {
             "statistic": Output(f"{self.title} statistic"),
             "location": Output("last time before the change", "location"),
             **self.extras,
         }
-        pvalue = pvalue and self.has_limit_law
+        draws = None if bootstrap == WARP else checked_draws(bootstrap)
+        pvalue = pvalue and self.has_limit_law and not draws
         if pvalue:
             outputs["pvalue"] = Output("p-value under the limit law")
         if path:
             outputs["path"] = Output("statistic for a change after each time", "path")
-        return Method(partial(self._compute, path, pvalue), outputs, self.min_length)
+        compute, seed = partial(self._compute, path, pvalue), checked_seed(seed)
+        if bootstrap is None:
+            return Method(compute, outputs, self.min_length)
+        if draws:
+            outputs["pvalue"] = Output("bootstrap p-value")
+            outputs["bootstrap_failed"] = Output("draws that gave no statistic", dtype=int)
+        else:
+            outputs["bootstrap_statistic"] = Output("statistic of one bootstrap draw")
+        resampled = partial(self._bootstrap, compute, draws, seed)
+        return Method(resampled, outputs, self.bootstrap_min_length)
 
     def run(
         self,
         x: SeriesLike,
         *,
-        path: bool,
-        dim: str,
+        path: bool = False,
+        dim: str = "time",
         inputs: Mapping[str, xr.DataArray] | None = None,
+        bootstrap: int | None = None,
+        seed: int | None = None,
     ) -> xr.Dataset:
         """The test on every series of `x`."""
-        result = map_series(self.method(path=path), x, dim=dim, inputs=inputs)
-        return result.assign_attrs(
-            test=self.title, null_hypothesis=self.null, alternative_hypothesis=self.alternative
-        )
+        draws = checked_draws(bootstrap)
+        method = self.method(path=path, bootstrap=draws, seed=seed)
+        return map_series(method, x, dim=dim, inputs=inputs).assign_attrs(self.attrs(draws, seed))
+
+    def attrs(self, draws: int | None, seed: int | None) -> dict[str, str | int]:
+        """What a result says about how it was made. A seed is text, since it may have 128 bits."""
+        made: dict[str, str | int] = {
+            "test": self.title,
+            "null_hypothesis": self.null,
+            "alternative_hypothesis": self.alternative,
+        }
+        if draws:
+            made.update(bootstrap=draws, bootstrap_seed=str(checked_seed(seed)))
+        return made
 
     def _compute(self, path: bool, pvalue: bool, batch: Batch) -> Results:
-        trace = np.full(batch.values.shape, np.nan) if path else _NO_PATH
+        trace = np.full(batch.values.shape, np.nan) if path else NO_PATH
         results = self.statistics(batch, trace)
-        singular = ~np.isfinite(results["statistic"])
-        if singular.any():
-            codes = results.setdefault("status", np.zeros(len(singular), np.int8))
-            codes[singular & (codes == status.OK)] = status.SINGULAR
+        _mark_singular(results, "statistic")
         if pvalue and (tail := self.tail(results)) is not None:
             results["pvalue"] = tail
         if path:
             results["path"] = trace.T
         return results
+
+    def _bootstrap(
+        self, compute: Callable[[Batch], Results], draws: int | None, seed: int, batch: Batch
+    ) -> Results:
+        results, null = compute(batch), self.null_statistics(batch)
+        if draws is None:
+            results["bootstrap_statistic"] = first_draws(null, batch.replicate, seed)
+            return results
+        good = results.get("status", status.OK) == status.OK
+        observed = np.where(good, results["statistic"], np.nan)
+        results["pvalue"], results["bootstrap_failed"] = pvalues(
+            observed, null, batch.replicate, len(batch.values), draws, seed
+        )
+        _mark_singular(results, "pvalue")
+        return results
+
+
+@dataclass(frozen=True)
+class AutoregressiveTest(ChangeTest):
+    """A test that fits an autoregression of order `p`, or selects the order if that is None."""
+
+    p: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.p is not None:
+            object.__setattr__(self, "p", checks.whole("p", self.p))
+
+    @property
+    def min_length(self) -> int:
+        return shortest_series(self.p)
+
+    @property
+    def fitting_cost(self) -> float:
+        """The part of `cost` that goes into the autoregression."""
+        return 15.0 if self.p is None else 1.0 + self.p
+
+    @property
+    def extras(self) -> Mapping[str, Output]:
+        return {"p": Output("order of the autoregression", dtype=int)}
+
+
+def _mark_singular(results: Results, name: str) -> None:
+    singular = ~np.isfinite(results[name])
+    if singular.any():
+        codes = results.setdefault("status", np.zeros(len(singular), np.int8))
+        codes[singular & (codes == status.OK)] = status.SINGULAR

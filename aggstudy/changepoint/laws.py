@@ -1,5 +1,6 @@
 """The limit laws of the test statistics, as upper tail probabilities."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,46 @@ def bridge_tail(statistic: Floats) -> Floats:
     from scipy.special import kolmogorov
 
     return np.asarray(kolmogorov(statistic))
+
+
+def squared_bridge_tail(statistic: Floats, dimension: int) -> Floats:
+    """P(sup ||B||^2 > statistic) for a Brownian bridge B of any dimension: Kiefer's (1959) law.
+
+    His series gives the distribution function, whose complement runs out of digits. Beyond a tail
+    of 1e-9, the law's asymptotic form takes over, scaled to join on.
+    """
+    zeros, log_weights, far = _kiefer_terms(dimension)
+    near = _kiefer_tail(np.clip(statistic, 1e-3, far), dimension, zeros, log_weights)
+    beyond = np.clip(statistic, far, 1e6)
+    decay = (dimension - 1) / 2 * np.log(beyond / far) - 2 * (beyond - far)
+    return np.asarray(near * np.exp(decay))
+
+
+def _kiefer_tail(x: Floats, dimension: int, zeros: Floats, log_weights: Floats) -> Floats:
+    tail, common = np.ones(np.shape(x)), dimension / 2 * np.log(2 * x)
+    for zero, log_weight in zip(zeros, log_weights, strict=True):
+        tail -= np.exp(log_weight - common - zero**2 / (2 * x))
+    return np.asarray(np.clip(tail, 0.0, 1.0))
+
+
+@cache
+def _kiefer_terms(dimension: int) -> tuple[Floats, Floats, float]:
+    """The Bessel zeros and the weights of Kiefer's series, and where its tail falls to 1e-9."""
+    from scipy.optimize import brentq
+    from scipy.special import jv
+
+    order, reach = dimension / 2 - 1, 14.0 + dimension
+    # The terms peak near sqrt(dimension * x), and die out within a few sqrt(x) of it.
+    grid = np.arange(max(order, 0.5), math.sqrt(reach) * (math.sqrt(dimension) + 9))
+    crossings = np.flatnonzero(np.diff(np.signbit(jv(order, grid))))
+    zeros = np.array(
+        [brentq(lambda z: jv(order, z), *grid[i : i + 2], xtol=1e-15) for i in crossings]
+    )
+    log_weights = 2 * (order * np.log(zeros) - np.log(np.abs(jv(order + 1, zeros)) / 2))
+    log_weights -= math.lgamma(dimension / 2)
+    points = np.arange(1.0, reach, 0.125)
+    far = points[np.argmax(_kiefer_tail(points, dimension, zeros, log_weights) < 1e-9)]
+    return zeros, log_weights, float(far)
 
 
 def self_normalised_tail(statistic: Floats) -> Floats:

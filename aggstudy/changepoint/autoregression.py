@@ -1,0 +1,100 @@
+"""The autoregressions behind the tests and the sieve, with and without a step in the mean."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggstudy.kernels import autoregression as kernels
+from aggstudy.kernels import step
+from aggstudy.kernels.compiled import Floats, Ints
+
+NO_PATH = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """Least-squares fits to the series of the standardised tile `z`.
+
+    `coefficients` is (lag, series), with the intercept first. `squares` is the residual sum of
+    squares, and is NaN for a series that is singular.
+    """
+
+    z: Floats
+    orders: Ints
+    coefficients: Floats
+    squares: Floats
+
+    def residuals(self) -> Floats:
+        """The residuals, with zeros for the first `orders` times."""
+        return kernels.residuals(self.z, self.coefficients, self.orders)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The best step in each series: the likelihood ratio, the index before it, and its size."""
+
+    ratio: Floats
+    where: Floats
+    size: Floats
+
+
+def highest_order(n: int) -> int:
+    """Where the search for an order ends: Schwert's (1989) rule, and at most a fifth of `n`."""
+    return max(min(int(12 * (n / 100) ** 0.25), n // 5), 1)
+
+
+def shortest_series(p: int | None) -> int:
+    """The fewest observations for an autoregression of order `p`, or of a selected order."""
+    return max(10, 3 * (p or 0) + 4)
+
+
+def fit_order(z: Floats, orders: Ints) -> Autoregression:
+    """Fit each series of `z` with its own order."""
+    sums = kernels.lagged_products(z, int(orders.max()))
+    return Autoregression(z, orders, *kernels.least_squares(z, sums, orders))
+
+
+def fit_autoregression(
+    z: Floats, p: int | None, *, lowest: int = 0, penalty: float | None = None
+) -> Autoregression:
+    """Fit the order `p`, or else select one from `lowest`. The default `penalty` is BIC's."""
+    n, lanes = z.shape
+    if p is not None:
+        return fit_order(z, np.full(lanes, p))
+    top = highest_order(n)
+    sums = kernels.lagged_products(z, top)
+    penalty = math.log(n - top) if penalty is None else penalty
+    orders = kernels.select_orders(z, sums, lowest, top, penalty)
+    return Autoregression(z, orders, *kernels.least_squares(z, sums, orders))
+
+
+def best_step(null: Autoregression, path: Floats = NO_PATH) -> Step:
+    """Maximise the conditional likelihood over a step, the mean and the AR coefficients.
+
+    It alternates between the best step for given coefficients and the best coefficients for a
+    given step. A large step drags the null fit towards a unit root, where the step passes for an
+    outlier, so the search starts from white noise too. `path` gets the root of the ratio.
+    """
+    z, orders = null.z, null.orders
+
+    def scan(coefficients: Floats) -> Floats:
+        return step.scan(kernels.residuals(z, coefficients, orders), coefficients, orders, path)
+
+    def improve(found: Floats) -> Floats:
+        refit = fit_order(step.without_step(z, found[1], found[2]), orders)
+        return _better(found, scan(refit.coefficients))
+
+    white = scan(np.zeros((1, len(orders))))
+    found = improve(_better(improve(scan(null.coefficients)), improve(white)))
+    count = len(z) - orders
+    with np.errstate(invalid="ignore", divide="ignore"):
+        left = np.where(found[0] > kernels.EXACT * white[3], found[0], np.nan)
+        ratio = np.maximum(count * np.log(null.squares / left), 0.0)
+        if len(path):
+            path[:] = np.sqrt(np.maximum(count * np.log(null.squares / path), 0.0))
+    return Step(ratio, found[1], found[2])
+
+
+def _better(old: Floats, new: Floats) -> Floats:
+    return np.where(new[0] < old[0], new, old)

@@ -1,0 +1,72 @@
+"""Bootstrap p-values, and the one-draw form that lets a study measure them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import TILE, Floats, Ints
+from aggstudy.kernels.random import BOOTSTRAP, Streams
+from aggstudy.labelled import checks
+
+WARP = "warp"
+DEFAULT_SEED = 0
+
+# The statistic of one series without a change per lane, given whose it is and its random numbers.
+# It is NaN where the draw fails.
+NullStatistics = Callable[[Ints, Streams], Floats]
+
+
+def checked_draws(bootstrap: Any) -> int | None:
+    """The number of draws, or None for no bootstrap."""
+    if bootstrap is None:
+        return None
+    try:
+        return checks.whole("bootstrap", bootstrap, 1)
+    except InputError:
+        raise InputError(
+            f"bootstrap = {bootstrap!r} is not allowed: give the number of draws, such as 999, "
+            "or None for no bootstrap"
+        ) from None
+
+
+def checked_seed(seed: Any) -> int:
+    """The seed. A missing one is a fixed number, so that a p-value can always be had again."""
+    return DEFAULT_SEED if seed is None else checks.seed_value(seed)
+
+
+def pairs(count: int, draws: int, length: int) -> Iterator[tuple[Ints, Ints]]:
+    """The series and the draw number of every lane, in tiles that suit series of `length`."""
+    lanes = min(max(2**21 // length, 1), TILE)
+    for start in range(0, count * draws, lanes):
+        yield np.divmod(np.arange(start, min(start + lanes, count * draws)), draws)
+
+
+def pvalues(
+    statistic: Floats, null: NullStatistics, replicate: Ints, length: int, draws: int, seed: int
+) -> tuple[Floats, Ints]:
+    """``(1 + draws at least as large) / (1 + draws that succeeded)``, and how many failed.
+
+    The observed statistic exists only because the test succeeded, so the draws that succeeded are
+    its null distribution. If most draws fail, they are not like the series, and the result is NaN.
+    """
+    count = len(statistic)
+    usable = np.flatnonzero(np.isfinite(statistic))
+    larger, valid = np.zeros(count), np.zeros(count)
+    # A draw that equals the observed value but for rounding counts against rejection.
+    threshold = statistic * (1 - 1e-12)
+    for index, draw in pairs(len(usable), draws, length):
+        series = usable[index]
+        drawn = null(series, Streams(seed, BOOTSTRAP, replicate[series], draw))
+        succeeded = np.isfinite(drawn)
+        larger += np.bincount(series, succeeded & (drawn >= threshold[series]), count)
+        valid += np.bincount(series, succeeded, count)
+    pvalue = np.where(2 * valid >= draws, (1 + larger) / (1 + valid), np.nan)
+    return pvalue, (draws - valid).astype(np.int64)
+
+
+def first_draws(null: NullStatistics, replicate: Ints, seed: int) -> Floats:
+    """The statistic of each series' first draw (Giacomini, Politis & White, 2013)."""
+    drawn = null(np.arange(len(replicate)), Streams(seed, BOOTSTRAP, replicate, 0))
+    return np.where(np.isfinite(drawn), drawn, np.nan)

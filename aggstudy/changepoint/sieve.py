@@ -1,0 +1,91 @@
+"""The AR sieve: series like the observed ones, but with no change."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggstudy.changepoint.autoregression import Autoregression, best_step, fit_autoregression
+from aggstudy.kernels import autoregression as kernels
+from aggstudy.kernels.compiled import Bools, Floats, Ints, floats, ints
+from aggstudy.kernels.random import BOOTSTRAP, Streams
+from aggstudy.kernels.step import without_step
+
+MIN_LENGTH = 10
+_BURN_IN = 50
+_AIC = 2.0
+# How many times the largest squared residual a step must explain, to be more than an outlier.
+_OUTLIER = 2.0
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """A stationary autoregression for each series of a tile, and the residuals that drive it.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> sieve = fit_sieve(ag.datasets.nile().values[:, None])
+    >>> sieve.sample(199, seed=1).shape
+    (100, 199)
+    """
+
+    fit: Autoregression
+    pool: Floats
+    mean: Floats
+    scale: Floats
+
+    @property
+    def usable(self) -> Bools:
+        """Which series could be fitted. The draws of the others are NaN."""
+        return np.isfinite(self.fit.squares)
+
+    def long_run_deviation(self) -> Floats:
+        """The long-run standard deviation of each series' draws."""
+        fit = self.fit
+        variance = kernels.even_moments(self.pool)[0] / (len(fit.z) - fit.orders)
+        return np.asarray(self.scale * np.sqrt(variance) / (1 - sum(fit.coefficients[1:])))
+
+    def draw(self, series: Ints, streams: Streams) -> Floats:
+        """A tile in the data's units, whose lane i imitates series ``series[i]``."""
+        fit = self.fit
+        picks = streams.integers(len(fit.z) + _BURN_IN, 2**31)
+        drawn = kernels.resample(fit.z, fit.coefficients, fit.orders, self.pool, series, picks)
+        drawn *= self.scale[series]
+        drawn += self.mean[series]
+        return drawn
+
+    def sample(self, count: int, seed: int, *, first: int = 0, replicate: int = 0) -> Floats:
+        """`count` draws of the first series, numbered from `first`: those that a test makes."""
+        streams = Streams(seed, BOOTSTRAP, replicate, np.arange(first, first + count))
+        return self.draw(ints(np.zeros(count)), streams)
+
+
+def fit_sieve(values: Floats) -> Sieve:
+    """The sieve of each series of a (time, series) tile of at least `MIN_LENGTH` finite rows.
+
+    A step in the mean inflates the fitted roots and costs the tests their power. Always removing
+    the best step deflates the roots and costs them their size. So it is removed only when it is
+    beyond doubt: when its likelihood ratio is far above the usual critical values, and is not
+    what one more outlier, like those in the residuals, would give.
+    """
+    z, mean, scale = kernels.standardise(floats(values))
+    n = len(z)
+    null = fit_autoregression(z, None, lowest=1)
+    step = best_step(null)
+    clear = step.ratio > max(3 * math.log(n), 15.0)
+    if clear.any():
+        level = without_step(z, step.where, step.size)
+        total, _, largest = kernels.even_moments(fit_autoregression(level, None).residuals())
+        clear &= np.expm1(step.ratio / n) * total > _OUTLIER * largest
+        z = floats(np.where(clear, level, z))
+    return sieve_of(fit_autoregression(z, None, penalty=_AIC), mean, scale)
+
+
+def sieve_of(fit: Autoregression, mean: Floats, scale: Floats) -> Sieve:
+    """The sieve of a given fit, whose roots it moves inside the unit circle if they are not."""
+    n = len(fit.z)
+    count = n - fit.orders
+    pool = fit.residuals() * np.sqrt(count / (count - fit.orders - 1))
+    kernels.make_stationary(fit.coefficients, 1 - 0.5 / n)
+    return Sieve(fit, pool, mean, scale)

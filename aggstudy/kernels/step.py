@@ -1,0 +1,67 @@
+"""The best single step in the mean of an autoregression whose mean is unknown."""
+
+import numpy as np
+
+from aggstudy.kernels.compiled import Floats, Ints, kernel
+
+
+@kernel
+def scan(e: Floats, coefficients: Floats, orders: Ints, path: Floats) -> Floats:
+    """Regress the centred residuals `e` on a constant and each filtered step, in O(N p).
+
+    Returns the least residual sum of squares, the index of the last observation before that step,
+    the step's size, and the sum of squares with no step. `path`, unless it has no rows, keeps the
+    least sum of squares that any call has found for each time.
+    """
+    n, lanes = e.shape
+    found = np.zeros((4, lanes))
+    best, where, size, squares = np.full(lanes, -1.0), found[1], found[2], found[3]
+    for t in range(n):
+        for lane in range(lanes):
+            squares[lane] += e[t, lane] * e[t, lane]
+    # A unit step at t adds `response` to the last residual; `first` and `second` sum what it adds
+    # to all of them, and its square.
+    response, first, second = np.ones(lanes), np.zeros(lanes), np.zeros(lanes)
+    score, share, slope = np.zeros(lanes), np.empty(lanes), np.empty(lanes)
+    for lane in range(lanes):
+        share[lane] = 1.0 / (n - orders[lane])
+    for t in range(n - 1, 0, -1):
+        if 0 < n - 1 - t < len(coefficients):
+            for lane in range(lanes):
+                response[lane] -= coefficients[n - 1 - t, lane]
+        for lag in range(1, min(n - t, len(coefficients))):
+            for lane in range(lanes):
+                score[lane] -= coefficients[lag, lane] * e[t + lag, lane]
+        for lane in range(lanes):
+            score[lane] += e[t, lane]
+            first[lane] += response[lane]
+            second[lane] += response[lane] * response[lane]
+        for lane in range(lanes):
+            slope[lane] = score[lane] / (second[lane] - share[lane] * first[lane] * first[lane])
+        for lane in range(lanes):
+            gain = slope[lane] * score[lane]
+            better = (gain >= best[lane]) & (t > orders[lane])
+            best[lane] = gain if better else best[lane]
+            where[lane] = t - 1.0 if better else where[lane]
+            size[lane] = slope[lane] if better else size[lane]
+        if path.shape[0]:
+            for lane in range(lanes):
+                left = squares[lane] - slope[lane] * score[lane]
+                if t > orders[lane] and left == left and not path[t - 1, lane] <= left:
+                    path[t - 1, lane] = left
+    for lane in range(lanes):
+        found[0, lane] = squares[lane] - best[lane]
+    return found
+
+
+@kernel
+def without_step(z: Floats, where: Floats, size: Floats) -> Floats:
+    """`z` less a step of `size` after the index `where`, centred as `z` was."""
+    n, lanes = z.shape
+    level, offset = np.empty((n, lanes)), np.empty(lanes)
+    for lane in range(lanes):
+        offset[lane] = size[lane] * (n - 1 - where[lane]) / n
+    for t in range(n):
+        for lane in range(lanes):
+            level[t, lane] = z[t, lane] + offset[lane] - (size[lane] if t > where[lane] else 0.0)
+    return level
