@@ -8,11 +8,11 @@ import numpy as np
 from aggstudy.estimation.regression import arma_outputs, inside, padded, settle
 from aggstudy.estimation.starts import starting_points
 from aggstudy.kernels import hannan_rissanen as stages
-from aggstudy.kernels import likelihood, maximise, rows, status
+from aggstudy.kernels import likelihood, rows, status
 from aggstudy.kernels.compiled import Bools, Floats, floats, ints
+from aggstudy.kernels.maximise import Problem
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 
-ROUNDS = 200
 # Differences below this share of a series' size are its rounding errors.
 _ROUNDING = 1e-14
 
@@ -100,14 +100,9 @@ class MaximumLikelihood:
         """The fits of one order to standardised series, and whether they converged."""
         sizes = (p, q, self.seasonal_p, self.seasonal_q)
         orders, every = ints([*sizes, self.period]), np.arange(y.shape[1])
-        starts = starting_points(y, e, sizes, self.restarts)
-        owners = np.repeat(every, starts.shape[1])
-        points, costs, converged = maximise.maximise(
-            y, owners, floats(starts.reshape(len(owners), -1)), orders, self.mean, ROUNDS
-        )
-        ranks = np.where(converged, costs - maximise.LOOSE, costs).reshape(starts.shape[:2])
-        best = every * starts.shape[1] + ranks.argmin(axis=1)
-        points = points[best]
+        problem = Problem(y, orders, self.mean)
+        angles, converged = problem.maximise(starting_points(y, e, sizes, self.restarts))
+        points = problem.coefficients(angles)
         at_best = likelihood.evaluate(y, every, points, orders, self.mean)
         found = {
             **self._parts(points, sizes, "", 0.0),
@@ -121,10 +116,10 @@ class MaximumLikelihood:
             parts = [found[part] for part in (side, f"seasonal_{side}") if part in found]
             found[name] = np.all([inside(sign * part) for part in parts], axis=0)
         if self.errors:
-            errors = maximise.standard_errors(y, points, orders, self.mean, maximise.STEP)
+            errors = problem.standard_errors(angles)
             found |= self._parts(errors, sizes, "_se", np.nan)
             found["mu_se"] = errors[:, -1] if self.mean else np.full(len(every), np.nan)
-        return found, converged[best] & found["stationary"] & found["invertible"]
+        return found, converged & found["stationary"] & found["invertible"]
 
     def _parts(self, points: Floats, sizes: tuple[int, ...], suffix: str, fill: float) -> Results:
         """The columns of `points` as the variables ``ar``, ``ma`` and their seasonal kin."""

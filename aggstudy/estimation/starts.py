@@ -2,7 +2,7 @@
 
 With nearly cancelling roots the likelihood has several maxima, one for each place where an AR
 root and an MA root can sit side by side. So stage 2's estimate is joined by white noise, and by
-estimates of lower order times a nearly common factor.
+estimates of lower order times a common factor.
 """
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from aggstudy.kernels import hannan_rissanen as stages
 from aggstudy.kernels.compiled import Floats
 
-# The moduli of the added AR and MA roots, and the cosines of the angles of complex ones.
-_AR_ROOT, _MA_ROOT = 0.8, 0.9
-_COSINES = (0.9, 0.4, -0.4, -0.9)
+# The modulus of the added roots, and the cosines of the angles of complex ones.
+_MODULUS = 0.9
+_COSINES = (0.95, 0.7, 0.25, -0.25, -0.7, -0.95)
 
 
 def starting_points(y: Floats, e: Floats, orders: tuple[int, ...], restarts: bool) -> Floats:
@@ -28,16 +28,15 @@ def starting_points(y: Floats, e: Floats, orders: tuple[int, ...], restarts: boo
                 lower = _stage_two(y, e, p - degree, q - degree)
                 ar, ma = lower[: p - degree], lower[p - degree :]
                 regular += [
-                    np.vstack([-_times(-ar, factor, _AR_ROOT), _times(ma, factor, _MA_ROOT)])
-                    for factor in factors
+                    np.vstack([-_times(-ar, factor), _times(ma, factor)]) for factor in factors
                 ]
     points = np.zeros((y.shape[1], len(regular), sum(orders[:4])))
     points[:, :, : p + q] = np.transpose(regular, (2, 0, 1))
     if restarts and seasonal_q:
         more = np.repeat(points[:, :1], 2, axis=1)
-        more[:, :, p + q + seasonal_p] = -_MA_ROOT, _MA_ROOT
+        more[:, :, p + q + seasonal_p] = -_MODULUS, _MODULUS
         if seasonal_p:
-            more[:, :, p + q] = _MA_ROOT, -_MA_ROOT
+            more[:, :, p + q] = _MODULUS, -_MODULUS
         points = np.concatenate([points, more if seasonal_p else more[:, :1]], axis=1)
     return points
 
@@ -46,10 +45,10 @@ def _stage_two(y: Floats, e: Floats, p: int, q: int) -> Floats:
     return stages.best_regression(y, e, p, p, q, q)[0]
 
 
-def _times(coefficients: Floats, factor: tuple[float, ...], modulus: float) -> Floats:
-    """The product of polynomials given from lag 1, with the factor's roots at `modulus`."""
+def _times(coefficients: Floats, factor: tuple[float, ...]) -> Floats:
+    """The product of polynomials given from lag 1, with the factor's roots at `_MODULUS`."""
     whole = np.vstack([np.ones(coefficients.shape[1]), coefficients])
     product = np.zeros((len(whole) + len(factor), whole.shape[1]))
     for lag, weight in enumerate((1.0, *factor)):
-        product[lag : lag + len(whole)] += weight * modulus**lag * whole
+        product[lag : lag + len(whole)] += weight * _MODULUS**lag * whole
     return product[1:]

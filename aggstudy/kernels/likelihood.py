@@ -16,6 +16,7 @@ COST, MEAN, VARIANCE, MEAN_WEIGHT = range(4)
 _SERIES, _CONSTANT, _GAIN, _CHANGE = range(4)
 # Smaller changes of the gain count as none, so that they never decay into slow subnormals.
 _NEGLIGIBLE = 1e-100
+_NO_RESIDUALS = np.empty((0, LANES))
 
 
 @kernel
@@ -78,10 +79,11 @@ def _ar_autocovariance(ar: Floats, n: int) -> Floats:
 
 
 @kernel
-def _autocovariance(ar: Floats, ma: Floats, n: int) -> Floats:
-    """Lags 0 to ``n - 1`` of each lane's ARMA process, with unit innovation variance."""
+def _autocovariance(pure: Floats, ma: Floats) -> Floats:
+    """The ARMA autocovariances, from those of the AR part alone, which has q more lags."""
     q = len(ma) - 1
-    pure, gamma, weight = _ar_autocovariance(ar, n + q), np.zeros((n, LANES)), np.empty(LANES)
+    n = len(pure) - q
+    gamma, weight = np.zeros((n, LANES)), np.empty(LANES)
     for shift in range(q + 1):
         for lane in range(LANES):
             weight[lane] = 0.0
@@ -97,7 +99,7 @@ def _autocovariance(ar: Floats, ma: Floats, n: int) -> Floats:
 
 
 @kernel
-def _filter(y: Floats, series: Ints, ar: Floats, ma: Floats, residuals: Floats) -> Floats:
+def _filter(y: Floats, series: Ints, ar: Floats, gamma: Floats, residuals: Floats) -> Floats:
     """The Kalman filter in its fast form (Morf, Sidhu and Kailath), a lane for each of `series`.
 
     It needs O(r) work a step for r = max(p, q), where the usual form needs O(r^2). A constant 1
@@ -105,13 +107,12 @@ def _filter(y: Floats, series: Ints, ar: Floats, ma: Floats, residuals: Floats) 
     the rows returned are the sums of v v / F, u v / F, u u / F and log F. If `residuals` has
     rows, it gets ``v / sqrt(F)``.
     """
-    r = max(len(ar), len(ma), 2) - 1
-    gamma, lags = _autocovariance(ar, ma, r + 1), _used_lags(ar)
+    r, lags = len(gamma) - 1, _used_lags(ar)
     state, sums = np.zeros((r + 1, 4, LANES)), np.zeros((4, LANES))
-    work = np.ones((5, LANES))
+    work = np.zeros((5, LANES))
     variance, product, v, u, reflection = 0, 1, 2, 3, 4
     for lane in range(LANES):
-        work[variance, lane] = gamma[0, lane]
+        work[variance, lane], work[product, lane] = gamma[0, lane], 1.0
         for i in range(r):
             state[i, _GAIN, lane] = state[i, _CHANGE, lane] = gamma[i + 1, lane]
     for t in range(len(y)):
@@ -158,20 +159,18 @@ def _filter(y: Floats, series: Ints, ar: Floats, ma: Floats, residuals: Floats) 
 
 
 @kernel
-def evaluate(y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool) -> Floats:
-    """The likelihood of column ``series[i]`` of `y` at ``points[i]``, for every i.
-
-    The variance, and the mean if there is one, take their best values for the point. The rows are
-    `COST` (minus the log-likelihood, less ``n (1 + log(2 pi)) / 2``; NaN unless stationary),
-    `MEAN`, `VARIANCE`, and `MEAN_WEIGHT`, the variance over that of the mean.
-    """
+def _evaluate(
+    y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool, residuals: Floats
+) -> Floats:
     n, count = len(y), len(points)
-    found, own, none = np.empty((4, count)), np.empty(LANES, np.int64), np.empty((0, LANES))
+    found, own = np.empty((4, count)), np.empty(LANES, np.int64)
     for first in range(0, count, LANES):
         for lane in range(LANES):
             own[lane] = series[min(first + lane, count - 1)]
         ar = _expand(points, first, orders, np.int64(0))
-        sums = _filter(y, own, ar, _expand(points, first, orders, np.int64(1)), none)
+        ma = _expand(points, first, orders, np.int64(1))
+        pure = _ar_autocovariance(ar, max(len(ar), len(ma), 2) + len(ma) - 1)
+        sums = _filter(y, own, ar, _autocovariance(pure, ma), residuals)
         for lane in range(min(LANES, count - first)):
             level = sums[1, lane] / sums[2, lane] if mean else 0.0
             variance = (sums[0, lane] - level * sums[1, lane]) / n
@@ -181,17 +180,21 @@ def evaluate(y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool) 
     return found
 
 
-@kernel
+def evaluate(y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool) -> Floats:
+    """The likelihood of column ``series[i]`` of `y` at ``points[i]``, for every i.
+
+    The variance, and the mean if there is one, take their best values for the point. The rows are
+    `COST` (minus the log-likelihood, less ``n (1 + log(2 pi)) / 2``; NaN unless stationary),
+    `MEAN`, `VARIANCE`, and `MEAN_WEIGHT`, the variance over that of the mean.
+    """
+    return _evaluate(y, series, points, orders, mean, _NO_RESIDUALS)
+
+
 def innovations(y: Floats, points: Floats, orders: Ints) -> Floats:
     """The exact prediction errors of each column at its own point, scaled to equal variance."""
-    n, count = y.shape
-    found, part, own = np.empty((n, count)), np.empty((n, LANES)), np.empty(LANES, np.int64)
-    for first in range(0, count, LANES):
-        for lane in range(LANES):
-            own[lane] = min(first + lane, count - 1)
-        ar = _expand(points, first, orders, np.int64(0))
-        _filter(y, own, ar, _expand(points, first, orders, np.int64(1)), part)
-        for t in range(n):
-            for lane in range(min(LANES, count - first)):
-                found[t, first + lane] = part[t, lane]
+    found, part = np.empty(y.shape), np.empty((len(y), LANES))
+    for first in range(0, len(points), LANES):
+        series = np.arange(first, min(first + LANES, len(points)))
+        _evaluate(y, series, points[series], orders, False, part)
+        found[:, series] = part[:, : len(series)]
     return found
