@@ -9,6 +9,7 @@ from .changepoint import differencing_order as differencing_order
 from .changepoint import find_changes as find_changes
 from .changepoint import lr_test as lr_test
 from .changepoint import score_cusum_test as score_cusum_test
+from .detectable import detectable_shift as detectable_shift
 from .errors import AggstudyError as AggstudyError
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
@@ -31,7 +32,6 @@ from .studies.replay import replay as replay
 from .studies.runner import run as run
 from .studies.spec import Study as Study
 from .summaries import bias as bias
-from .summaries import detectable_shift as detectable_shift
 from .summaries import mse as mse
 from .summaries import percentiles as percentiles
 from .summaries import power as power

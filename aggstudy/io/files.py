@@ -1,12 +1,14 @@
 """Writing a file so that a failure leaves the old one whole."""
 
+import codecs
+import glob
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from aggstudy.errors import OutputError
+from aggstudy.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
 
@@ -74,3 +76,34 @@ def _explained(target: Path) -> Iterator[None]:
             f"the output {target} cannot be written: {error.strerror or error}. "
             "Choose a writable folder with free space"
         ) from error
+
+
+def read_text(path: Path, limit: int = 2**24) -> str:
+    """A small text file: UTF-8, or UTF-16 or UTF-32 with a byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"the file cannot be read ({error.strerror}): check its rights") from None
+    if len(raw) > limit:
+        raise InputError(
+            f"the file is larger than {limit // 2**20} MiB: check that it is the right one"
+        )
+    marks = {
+        codecs.BOM_UTF32_LE: "utf-32",
+        codecs.BOM_UTF16_LE: "utf-16",
+        codecs.BOM_UTF16_BE: "utf-16",
+    }
+    encoding = next((name for mark, name in marks.items() if raw.startswith(mark)), "utf-8-sig")
+    try:
+        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text: save the file as UTF-8") from None
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete the temporary files of killed writes to `path`. No other write may be under way."""
+    target = path.resolve()
+    for leftover in target.parent.glob(f".{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}.tmp"):
+        leftover.unlink(missing_ok=True)

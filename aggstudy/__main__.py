@@ -1,0 +1,6 @@
+"""``python -m aggstudy``."""
+
+from aggstudy.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""The commands ``aggstudy run`` and ``aggstudy studies``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from aggstudy.errors import InputError
+
+
+def run(
+    study: Annotated[
+        str,
+        typer.Argument(metavar="STUDY", help="A study file, or a bundled name such as lee-wei."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.nc",
+            help="The result file. Without it, the table is only printed.",
+        ),
+    ] = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="R", help="In place of the study's number.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads; all cores by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing output.")
+    ] = False,
+    extend: Annotated[
+        bool, typer.Option("--extend", help="Add replicates, tests or axis values to the output.")
+    ] = False,
+    keep_replicates: Annotated[
+        bool | None,
+        typer.Option(
+            help="Keep each replicate's statistics; by default if they take at most 32 MiB.",
+            show_default=False,
+        ),
+    ] = None,
+    target_mcse: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[FIGURE=]ERROR",
+            help="Add replicates until the errors are this small: 0.01, or power=0.005.",
+        ),
+    ] = None,
+    max_replicates: Annotated[
+        int, typer.Option(metavar="R", help="Where --target-mcse gives up, with exit status 1.")
+    ] = 1_000_000,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the size, time and memory, and stop.")
+    ] = False,
+) -> None:
+    """Run a study. After an interruption, the same command goes on from the finished parts."""
+    from aggstudy.studies import estimate, runner
+    from aggstudy.studies.design import design_of
+    from aggstudy.studies.progress import compile_notice
+    from aggstudy.studies.spec import Study
+    from aggstudy.views import cube, tables
+
+    if output is not None and output.resolve() == Path(study).resolve():
+        raise InputError(f"the output {output} is the study file itself: choose another name")
+    with compile_notice():
+        settings = Study.load(study)
+        if replicates is not None:
+            settings = settings.replace(replicates=replicates)
+        if dry_run:
+            for name, text in estimate.describe(design_of(settings.to_json()), workers).items():
+                typer.echo(f"{name}: {text}")
+            return
+        try:
+            result = runner.run(
+                settings,
+                output,
+                workers=workers,
+                scheduler=scheduler,
+                overwrite=overwrite,
+                extend=extend,
+                keep_replicates=keep_replicates,
+                target_mcse=_targets(target_mcse or []),
+                max_replicates=max_replicates,
+                progress=True,
+            )
+        except KeyboardInterrupt:
+            advice = " Run the same command to go on from the finished parts." if output else ""
+            typer.echo(f"Interrupted.{advice}", err=True)
+            raise typer.Exit(130) from None
+
+    typer.echo(tables.wide(result, tables.choose(result, None), most=100).render())
+    if output is not None:
+        typer.echo(f"\nSaved {output}, with {', '.join(cube.figures(result))}.")
+        typer.echo(
+            f"Look further with: aggstudy show {output} --var NAME, or aggstudy explore {output}"
+        )
+    if not result.attrs.get("target_mcse_reached", 1):
+        raise typer.Exit(1)
+
+
+def studies(
+    name: Annotated[
+        str | None, typer.Argument(help="Print this study's file, to start your own from.")
+    ] = None,
+) -> None:
+    """List the bundled studies."""
+    import tomllib
+
+    from aggstudy.labelled import checks
+    from aggstudy.studies.spec import bundled
+
+    files = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}
+    if name is not None:
+        typer.echo(files[checks.choice("the study", name, files)], nl=False)
+        return
+    for key, text in files.items():
+        typer.echo(f"{key:22}{tomllib.loads(text)['title']}")
+
+
+def _targets(given: list[str]) -> float | dict[str, float] | None:
+    pairs = [text.rpartition("=") for text in given]
+    try:
+        targets = {name.strip(): float(error) for name, _, error in pairs}
+    except ValueError:
+        targets = {"": 0.0, "?": 0.0}
+    if "" in targets and len(targets) > 1:
+        raise InputError(
+            f"--target-mcse {' '.join(given)} is not allowed: give one number, such as 0.01, "
+            "or FIGURE=NUMBER for each figure, such as power=0.005"
+        )
+    return targets.get("", targets or None)

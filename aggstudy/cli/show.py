@@ -1,0 +1,66 @@
+"""The command ``aggstudy show``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def show(
+    result: Annotated[
+        Path, typer.Argument(metavar="OUT.nc", help="A study's result or a saved cube.")
+    ],
+    sel: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LABELS", help="Keep these labels only: phi=0.8 or m=1,3. Repeatable."
+        ),
+    ] = None,
+    format: Annotated[
+        str,
+        typer.Option(
+            metavar="table|csv|markdown|latex",
+            help="CSV has a row for each figure, with all digits and its error.",
+        ),
+    ] = "table",
+    var: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The variable to show, such as power.")
+    ] = None,
+    mcse: Annotated[
+        bool, typer.Option("--mcse", help="Give each Monte Carlo error in brackets.")
+    ] = False,
+    detectable: Annotated[
+        float | None,
+        typer.Option(metavar="POWER", help="Show the smallest shift that has this power."),
+    ] = None,
+    along: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="The axis of the shifts, for --detectable.")
+    ] = None,
+) -> None:
+    """Print a table of a result."""
+    from aggstudy.detectable import detectable_shift
+    from aggstudy.io.netcdf import load
+    from aggstudy.labelled import checks
+    from aggstudy.views import cube as cubes
+    from aggstudy.views import tables
+    from aggstudy.views.text import FORMATS
+
+    checks.choice("--format", format, FORMATS)
+    with load(result, chunks={}) as opened:
+        whole = (
+            opened
+            if hasattr(opened, "data_vars")
+            else opened.to_dataset(name=opened.name or "value")
+        )
+        cube = cubes.select(whole, sel or ())
+        if detectable is not None:
+            whole = cube = detectable_shift(cube, detectable, along=along)
+        selected = [text.partition("=")[0].strip() for text in sel or ()]
+        name = tables.choose(whole, var, selected)
+        # A label of a dimension that the variable lacks is not part of its table.
+        unrelated = [dim for dim in whole.dims if dim not in whole[name].dims]
+        cube = cube.drop_vars([c for c in cube.coords if set(whole[c].dims) & set(unrelated)])
+        table = tables.long(cube, name) if format == "csv" else tables.wide(cube, name, errors=mcse)
+        typer.echo(table.render(format))
+        if format == "table" and (others := [n for n in cubes.figures(cube) if n != name]):
+            typer.echo(f"Other variables (--var): {', '.join(others)}.")

@@ -1,0 +1,113 @@
+"""The smallest shift that a test detects, read off a power cube."""
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Floats
+from aggstudy.labelled import checks
+
+_NOT_SHIFTS = ("test", "phi", "m", "n", "alpha", "at")
+
+
+def detectable_shift(
+    cube: xr.Dataset, power: float = 0.8, *, along: str | None = None
+) -> xr.Dataset:
+    """The smallest shift from which on the power stays at or above `power`.
+
+    Between the simulated shifts the power is interpolated on the probit scale, on which it is
+    close to a straight line. ``mcse`` leaves out the error of that, so sweep shifts finely.
+
+    Parameters
+    ----------
+    cube : Dataset
+        A study's result, or a result of `power`, over shifts of one sign.
+    power : float
+        The power wanted.
+    along : str, optional
+        The axis of the shifts, if it is not evident.
+
+    Returns
+    -------
+    Dataset
+        ``value`` and ``mcse``; and ``lower`` and ``upper``, the simulated shifts on either side.
+        Where one of those is NaN the answer lies outside the sweep, and ``value`` is NaN.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> shift = ag.LevelShift(ag.axis("delta", [0.2, 0.4, 0.6, 0.8, 1.0]))
+    >>> moved = ag.simulate(ag.ARIMA(), n=100, replicates=2000, seed=1, change=shift)
+    >>> found = ag.detectable_shift(ag.power(ag.cusum_test(moved, scale=1)), 0.8)
+    >>> round(float(found.value.sel(alpha=0.05)), 1)
+    0.6
+    """
+    from scipy.special import ndtri
+
+    goal = float(checks.fractions("power", power))
+    names = (
+        ["power", "power_mcse", "power_valid"] if "power" in cube else ["value", "mcse", "valid"]
+    )
+    if not all(name in cube for name in names):
+        raise InputError(
+            "there is no power here: give a study with a [change], or power()'s result"
+        )
+    along = _shift_axis(cube[names[0]], along)
+    cube = cube[names].compute().sortby(abs(cube[along]))
+    share, error, valid = (cube[name] for name in names)
+    # A power of exactly 0 or 1 is put half a replicate inside.
+    probit = ndtri(share.clip(0.5 / valid, 1 - 0.5 / valid))
+    probit_error = np.maximum(error, 0.5 / valid) * np.sqrt(2 * np.pi) * np.exp(probit**2 / 2)
+    outputs = xr.apply_ufunc(
+        _crossing,
+        probit - ndtri(goal),
+        probit_error,
+        kwargs={"shifts": cube[along].values.astype(float)},
+        input_core_dims=[[along], [along]],
+        output_core_dims=[[]] * 4,
+    )
+    titles = {
+        "value": f"smallest {along} with power {goal:g}",
+        "mcse": "Monte Carlo standard error",
+        "lower": f"largest simulated {along} with less power",
+        "upper": f"next simulated {along}",
+    }
+    return xr.Dataset(
+        {
+            name: array.drop_attrs(deep=False).assign_attrs(long_name=title)
+            for (name, title), array in zip(titles.items(), outputs, strict=True)
+        }
+    )
+
+
+def _shift_axis(share: xr.DataArray, along: str | None) -> str:
+    dims = [str(dim) for dim in share.dims]
+    if along is None:
+        candidates = ["delta"] if "delta" in dims else [d for d in dims if d not in _NOT_SHIFTS]
+        if len(candidates) != 1:
+            raise InputError(f"name the axis of the shifts with along= (--along): one of {dims}")
+        along = candidates[0]
+    shifts = checks.numeric(along, share[checks.choice("along", along, dims)].values)
+    if len(shifts) < 2 or shifts.min() < 0 < shifts.max():
+        raise InputError(f"{along} = {shifts.tolist()}: select two or more shifts of one sign")
+    return along
+
+
+def _crossing(excess: Floats, error: Floats, shifts: Floats) -> tuple[Floats, ...]:
+    """Where `excess` last rises through zero along its last axis."""
+    count = len(shifts)
+    last_short = np.where(excess < 0, np.arange(count), -1).max(axis=-1)
+    padded = np.concatenate([shifts, [np.nan]])
+    lower, upper = padded[last_short], padded[last_short + 1]
+    pair = np.clip(last_short, 0, count - 2)[..., None] + np.arange(2)
+    below, above = np.moveaxis(np.take_along_axis(excess, pair, -1), -1, 0)
+    errors = np.moveaxis(np.take_along_axis(error, pair, -1), -1, 0)
+    with np.errstate(all="ignore"):
+        weight = below / (below - above)
+        # Shifts share their random numbers, so the two errors are added, not their squares.
+        mcse = (
+            ((1 - weight) * errors[0] + weight * errors[1]) * abs(upper - lower) / (above - below)
+        )
+        value = lower + weight * (upper - lower)
+    known = ~np.isnan(excess).any(axis=-1)
+    return tuple(np.where(known, array, np.nan) for array in (value, mcse, lower, upper))

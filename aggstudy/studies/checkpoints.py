@@ -1,0 +1,176 @@
+"""Finished parts: in memory, or in files from which a stopped run goes on.
+
+A part's file is one line of JSON, its records as little-endian float64, and the SHA-256 of both.
+The files of a study lie in ``OUTPUT.parts/FINGERPRINT/``.
+"""
+
+import contextlib
+import hashlib
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from aggstudy.errors import OutputError
+from aggstudy.io.files import remove_leftovers
+from aggstudy.kernels.compiled import Floats, ints
+from aggstudy.studies.design import NUMERICS, Design
+from aggstudy.studies.parts import Part, Source
+
+FORMAT = 1
+# Settings that change no replicate's records.
+PRESENTATION = {"title", "description", "headline", "replicates", "q", "alpha"}
+
+_DIGEST = 32
+
+
+@dataclass(frozen=True)
+class MemoryPart:
+    """A part held in memory."""
+
+    part: Part
+    values: Floats
+
+    def read(self, low: int, high: int) -> Floats:
+        return self.values[low:high]
+
+
+@dataclass(frozen=True)
+class FilePart:
+    """A part whose records start `offset` bytes into a file."""
+
+    part: Part
+    path: Path
+    offset: int
+    width: int
+
+    def read(self, low: int, high: int) -> Floats:
+        count = self.part.stop - self.part.start
+        size = self.width * count
+        try:
+            values = np.fromfile(
+                self.path, "<f8", (high - low) * size, offset=self.offset + 8 * low * size
+            )
+            return values.reshape(high - low, self.width, count)
+        except (OSError, ValueError) as error:
+            raise OutputError(
+                f"the checkpoint {self.path} was removed or cut short during the run: "
+                "run the same command again to recompute it"
+            ) from error
+
+
+def fingerprint(design: Design) -> str:
+    """A name for all that decides the records. Defaults are left out, so new keys keep it."""
+    settings = design.settings.model_dump(exclude=PRESENTATION, exclude_defaults=True)
+    layout = [[block.name, list(block.sizes), list(block.fields)] for block in design.blocks]
+    text = json.dumps([NUMERICS, settings, layout], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+class Checkpoint:
+    """The folder of one study's finished parts."""
+
+    def __init__(self, root: Path, design: Design) -> None:
+        self.study = fingerprint(design)
+        self.folder = root / self.study
+
+    def write(self, part: Part, values: Floats) -> Source:
+        """Store a part. A file that is cut short fails its checksum, so nothing is synced."""
+        header = {
+            "format": FORMAT,
+            "study": self.study,
+            "block": part.block,
+            "cells": part.cells.tolist(),
+            "start": part.start,
+            "stop": part.stop,
+            "width": values.shape[1],
+        }
+        line = json.dumps(header).encode() + b"\n"
+        body = np.ascontiguousarray(values, "<f8").data
+        digest = hashlib.sha256(line)
+        digest.update(body)
+        path = (
+            self.folder / f"{part.block}-{part.cells[0]}-{part.start}-{uuid.uuid4().hex[:8]}.part"
+        )
+        unfinished = path.with_suffix(".tmp")
+        try:
+            self.folder.mkdir(exist_ok=True)
+            with unfinished.open("wb") as file:
+                file.writelines([line, body, digest.digest()])
+            unfinished.replace(path)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                unfinished.unlink()
+            raise OutputError(
+                f"a checkpoint cannot be written in {self.folder}: {error.strerror}. "
+                "Free some space, then run the same command to go on from the finished parts"
+            ) from error
+        return FilePart(part, path, len(line), values.shape[1])
+
+    def recover(self) -> tuple[list[Source], int]:
+        """The whole parts of an earlier run, and the number of damaged ones, which are deleted."""
+        for unfinished in self.folder.glob("*.tmp"):
+            unfinished.unlink()
+        found: list[Source] = []
+        damaged = 0
+        for path in sorted(self.folder.glob("*.part")):
+            if source := self._read(path):
+                found.append(source)
+            else:
+                path.unlink()
+                damaged += 1
+        return found, damaged
+
+    def _read(self, path: Path) -> FilePart | None:
+        try:
+            raw = path.read_bytes()
+        except OSError:
+            return None
+        if hashlib.sha256(raw[:-_DIGEST]).digest() != raw[-_DIGEST:] or b"\n" not in raw:
+            return None
+        offset = raw.index(b"\n") + 1
+        header = json.loads(raw[:offset])
+        if (header["format"], header["study"]) != (FORMAT, self.study):
+            return None
+        part = Part(header["block"], ints(header["cells"]), header["start"], header["stop"])
+        return FilePart(part, path, offset, header["width"])
+
+    def remove(self) -> None:
+        """Delete this study's parts. Those of other studies stay."""
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def claim(output: Path) -> Iterator[Path]:
+    """Hold the only right to write `output`, and yield the folder of its checkpoints.
+
+    The operating system frees the lock when the process ends, however it ends.
+    """
+    import filelock
+
+    target = output.resolve()
+    root = target.with_name(f"{target.name}.parts")
+    lock = filelock.FileLock(root / "lock", timeout=0)
+    try:
+        root.mkdir(exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise OutputError(
+            f"another run is writing {output}: wait for it, stop it, or choose another output"
+        ) from None
+    except OSError as error:
+        raise OutputError(
+            f"the checkpoint folder {root} cannot be used: {error.strerror}. Choose another output"
+        ) from error
+    try:
+        remove_leftovers(target)
+        yield root
+    finally:
+        finished = not any(path.is_dir() for path in root.glob("*"))
+        lock.release()
+        if finished:
+            shutil.rmtree(root, ignore_errors=True)

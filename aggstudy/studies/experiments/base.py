@@ -1,0 +1,192 @@
+"""What a kind of study must say: what to record of each replicate, and how to summarise it.
+
+The runner does the rest: simulation, parts, checkpoints, extension and the result file.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aggstudy.kernels import tiles
+from aggstudy.kernels.compiled import Array, Floats, Ints, floats
+from aggstudy.kernels.montecarlo import Figure
+from aggstudy.labelled.batch import Results
+from aggstudy.models.weights import Weights
+from aggstudy.summaries import COMPANIONS
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable of the result. It has the cells' dimensions, then its own `dims`."""
+
+    long_name: str
+    dims: Mapping[str, Any] = field(default_factory=dict)
+    dtype: type = np.float64
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape within one cell."""
+        return tuple(len(labels) for labels in self.dims.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One method at one point of the grid.
+
+    Attributes
+    ----------
+    parameters
+        The value of every axis, by name.
+    n
+        The length of the original series, without the future.
+    model
+        The row of the original series' model, before any change.
+    """
+
+    method: str
+    parameters: Mapping[str, Any]
+    n: int
+    m: int
+    weights: Weights
+    model: Floats
+    seed: int
+
+    def value(self, setting: Any) -> Any:
+        """A setting that may be the name of an axis."""
+        return self.parameters[setting] if isinstance(setting, str) else setting
+
+    @property
+    def aggregate_model(self) -> Floats:
+        """The row of the aggregate's exact model."""
+        weights = self.weights
+        return _aggregate(self.model.tobytes(), weights.values.tobytes(), weights.divisor)
+
+
+@lru_cache(maxsize=4096)
+def _aggregate(row: bytes, weights: bytes, divisor: float) -> Floats:
+    from aggstudy.models.aggregate import aggregate_models
+
+    block = Weights(floats(np.frombuffer(weights)), divisor)
+    return floats(aggregate_models(floats(np.frombuffer(row))[None], block)[0])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A tile of replicates, (time, series), which the methods of a cell share and must not alter.
+
+    Attributes
+    ----------
+    original
+        The ``cell.n`` observations.
+    aggregated
+        Their ``cell.n // cell.m`` whole blocks, counted from the start.
+    future
+        The next `Experiment.horizon` blocks. If m does not divide n, the first is partly observed.
+    shared
+        Free for the methods of a cell to keep work that they have in common.
+    """
+
+    original: Floats
+    aggregated: Floats
+    future: Floats
+    replicate: Ints
+    shared: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def codes(self) -> Array:
+        """The screening of the aggregated series, to pass to a `Method`."""
+        return tiles.screen(self.aggregated, False)
+
+
+class Measure(ABC):
+    """The work of one cell, made ready for many tiles."""
+
+    @abstractmethod
+    def __call__(self, sample: Sample) -> Results:
+        """Arrays with the series first."""
+
+    def records(self, results: Results) -> Results:
+        """The records, from the joined results of several tiles. Those left out are NaN."""
+        return results
+
+
+class Experiment(ABC):
+    """One kind of study, with its settings.
+
+    A replicate's records, and a cell's summary, must depend on nothing but that cell.
+    """
+
+    # The dimension that lists the methods.
+    dim: ClassVar[str]
+    # Whether a study with a change also runs without it. Otherwise only the changed series run.
+    needs_null: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def methods(self) -> list[str]:
+        """The labels along `dim`."""
+
+    @property
+    def horizon(self) -> int:
+        """How many blocks to simulate past the end of the sample."""
+        return 0
+
+    @property
+    def axes(self) -> Iterable[str]:
+        """The axes that the settings name."""
+        return ()
+
+    @property
+    @abstractmethod
+    def records(self) -> Mapping[str, Variable]:
+        """What is kept of each replicate, as floats with NaN for a failure."""
+
+    @abstractmethod
+    def variables(self, changed: bool) -> Mapping[str, Variable]:
+        """What `summarise` returns, for series with or without a change; see `figure`."""
+
+    @abstractmethod
+    def cost(self, method: str, n: Array, m: Array) -> Array:
+        """Rough nanoseconds per replicate, simulation aside, for arrays of n and m."""
+
+    @abstractmethod
+    def prepare(self, cell: Cell) -> Measure:
+        """The work of a cell. Before a run it is called on trial cells, to refuse bad settings."""
+
+    @abstractmethod
+    def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
+        """The variables of a cell, from `records` that have the replicates last.
+
+        With `needs_null`, `null` is the summary of the same cell without its change.
+        """
+
+    def signature(self, method: str) -> Any:
+        """The settings that are a method's own, which an extension must leave as they are."""
+        return method
+
+
+def figure(name: str, long_name: str, dims: Mapping[str, Any] | None = None) -> dict[str, Variable]:
+    """The four variables of a Monte Carlo figure. Its counts are one number for each cell."""
+    titles = {kind: f"{long_name}: {title}" for kind, title in COMPANIONS.items()}
+    ancillary = {"ancillary_variables": " ".join(f"{name}_{kind}" for kind in COMPANIONS)}
+    return {
+        name: Variable(long_name, dims or {}, attrs=ancillary),
+        f"{name}_mcse": Variable(titles["mcse"], dims or {}),
+        f"{name}_valid": Variable(titles["valid"], dtype=np.int64),
+        f"{name}_failed": Variable(titles["failed"], dtype=np.int64),
+    }
+
+
+def filled(name: str, result: Figure) -> Results:
+    """The values of the variables that `figure` declares. Counts are those of the worst entry."""
+    return {
+        name: result.value,
+        f"{name}_mcse": result.mcse,
+        f"{name}_valid": np.min(result.valid),
+        f"{name}_failed": np.max(result.failed),
+    }

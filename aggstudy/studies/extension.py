@@ -1,0 +1,143 @@
+"""A saved result as the start of a larger study."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Array, Floats, Ints
+from aggstudy.labelled.batch import Results
+from aggstudy.studies.checkpoints import PRESENTATION
+from aggstudy.studies.design import NUMERICS, Block, Design, design_of
+from aggstudy.studies.parts import Part, Source
+from aggstudy.studies.results import record_name
+
+_REMEDY = "An extension may only add replicates, tests and values of axes. Use another output"
+
+
+def saved_design(result: Any) -> Design:
+    """The design of the study that a result came from, if this version gives the same numbers."""
+    if not isinstance(result, xr.Dataset) or "study" not in result.attrs:
+        raise InputError("this is not the result of a study: give a file from aggstudy run")
+    if result.attrs.get("aggstudy_numerics") != NUMERICS:
+        version = json.loads(result.attrs["versions"])["aggstudy"]
+        raise InputError(
+            f"the result comes from aggstudy {version}, whose replicates differ from this "
+            "version's: use that version, or run the study afresh"
+        )
+    return design_of(result.attrs["study"])
+
+
+class Previous:
+    """What an older result has of a design's cells."""
+
+    def __init__(self, result: xr.Dataset, design: Design) -> None:
+        self.result, self.old = result, saved_design(result)
+        _check_settings(self.old, design)
+        self._blocks = {block.name: block for block in self.old.blocks}
+        # For each block, the new number of each old cell.
+        self._cells = {
+            b.name: self._renumber(self._blocks[b.name], b, design) for b in design.blocks
+        }
+        first = self.old.blocks[0]
+        self.kept = record_name(first, next(iter(first.fields))) in result
+
+    def _renumber(self, old: Block, new: Block, design: Design) -> Ints:
+        if set(old.sizes) != set(new.sizes):
+            raise InputError(f"the saved study has the axes {list(old.sizes)[:-1]}. {_REMEDY}")
+        position = old.position(np.arange(old.cells))
+        for dim in old.sizes:
+            before, now = _entries(self.old, old, dim), _entries(design, new, dim)
+            places = {entry: k for k, entry in enumerate(now)}
+            if lost := [entry for entry in before if entry not in places]:
+                raise InputError(
+                    f"the saved study has {dim} = {lost[0][0]!r}, which this one lacks or "
+                    f"defines otherwise. {_REMEDY}"
+                )
+            position[dim] = np.array([places[entry] for entry in before])[position[dim]]
+        return np.asarray(new.number(position))
+
+    def sources(self, block: Block) -> list[Source]:
+        """The kept records, if there are any."""
+        if not self.kept:
+            return []
+        old, order = self._blocks[block.name], np.argsort(self._cells[block.name])
+        part = Part(block.name, self._cells[block.name][order], 0, self.old.settings.replicates)
+        return [_KeptRecords(part, self.result, old, block, order)]
+
+    def has_figures(self, design: Design) -> bool:
+        """Whether the old cells' figures are those that `design` would give."""
+        old, new = self.old.settings, design.settings
+        same = (old.replicates, old.q, old.alpha) == (new.replicates, new.q, new.alpha)
+        return same and all(test in new.tests for test in old.tests)
+
+    def copy_figures(self, block: Block, figures: Results) -> Ints:
+        """Put the old figures into `figures`, and return the cells that they fill."""
+        old, cells = self._blocks[block.name], self._cells[block.name]
+        for name, array in figures.items():
+            values = self.result[name].transpose(*old.sizes, ...).compute(scheduler="synchronous")
+            array[cells] = values.values.reshape(len(cells), *array.shape[1:])
+        return cells
+
+
+@dataclass(frozen=True, eq=False)
+class _KeptRecords:
+    part: Part
+    result: xr.Dataset
+    old: Block
+    new: Block
+    order: Ints
+
+    def read(self, low: int, high: int) -> Floats:
+        out = np.full((high - low, self.new.width, self.part.stop), np.nan)
+        position = self.old.position(self.order[low:high])
+        # The smallest box that holds the cells is read, since a file reads boxes best.
+        box = {dim: np.unique(index) for dim, index in position.items()}
+        within = tuple(np.searchsorted(box[dim], index) for dim, index in position.items())
+        for name in self.old.fields:
+            stored = self.result[record_name(self.old, name)].variable.isel(box)
+            values: Array = stored.transpose(*box, ...).compute(scheduler="synchronous").values
+            out[:, self.new.fields[name]] = values[within].reshape(high - low, -1, self.part.stop)
+        return out
+
+
+def _entries(design: Design, block: Block, dim: str) -> list[tuple[Any, ...]]:
+    """What defines each label of a dimension: the label, and all that is linked to it."""
+    experiment = block.experiment
+    if dim == experiment.dim:
+        return [
+            (m, json.dumps(experiment.signature(m), sort_keys=True)) for m in experiment.methods
+        ]
+    axis = design.grid.axes[dim]
+    linked = sorted(str(name) for name in axis.coords if name != dim)
+    return [
+        (label, *((name, axis[name].values[k]) for name in linked))
+        for k, label in enumerate(axis.values.tolist())
+    ]
+
+
+def _check_settings(old: Design, new: Design) -> None:
+    before, now = _fixed_settings(old), _fixed_settings(new)
+    for key, value in before.items():
+        if value != now[key]:
+            raise InputError(
+                f"the saved study has {key} = {value!r}, and this one {now[key]!r}. {_REMEDY}"
+            )
+    if new.settings.replicates < old.settings.replicates:
+        count = old.settings.replicates
+        raise InputError(
+            f"the saved study has {count} replicates, more than {new.settings.replicates}: "
+            f"extend it with --replicates {count} or more"
+        )
+
+
+def _fixed_settings(design: Design) -> dict[str, Any]:
+    settings = design.settings.model_dump(exclude=PRESENTATION | {"axes", "m"})
+    settings["tests"] = "some" if settings["tests"] else "none"
+    for table, key in ((settings, "n"), (settings["change"] or {}, "at")):
+        if isinstance(table.get(key), list):
+            table[key] = "a list"
+    return settings

@@ -1,0 +1,56 @@
+"""How many replicates it takes to bring the Monte Carlo errors down to a target."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aggstudy.labelled import checks
+from aggstudy.labelled.batch import Results
+from aggstudy.studies import limits
+from aggstudy.studies.design import Design
+from aggstudy.studies.progress import Reporter
+
+
+class Target:
+    """The largest error allowed for each of some figures."""
+
+    def __init__(self, design: Design, target: float | Mapping[str, float], most: int) -> None:
+        names = [n for b in design.blocks for n in b.variables if f"{n}_mcse" in b.variables]
+        self.errors = dict(target) if isinstance(target, Mapping) else dict.fromkeys(names, target)
+        for name, error in self.errors.items():
+            checks.choice("the figure of target_mcse", name, names)
+            checks.require(
+                "target_mcse", error, checks.numeric("target_mcse", error) > 0, "positive"
+            )
+        most = checks.whole("max_replicates", most, 1)
+        self.most = min(most, limits.most_replicates(design.blocks, design.longest))
+
+    def worst(self, figures: Mapping[str, Results]) -> tuple[float, str]:
+        """The largest ratio of an error to its target, and the figure that has it."""
+        ratios = [(0.0, "")]
+        for block in figures.values():
+            for name in self.errors.keys() & block.keys():
+                # A figure without an error has too few replicates to tell.
+                ratio = np.nan_to_num(block[f"{name}_mcse"] / self.errors[name], nan=2, posinf=1e6)
+                ratios.append((float(ratio[np.isfinite(block[name])].max(initial=0)), name))
+        return max(ratios)
+
+    def next_replicates(
+        self, figures: Mapping[str, Results], design: Design, reporter: Reporter
+    ) -> int | None:
+        """The number to try next, or None to stop. Errors fall as the root of the replicates."""
+        (ratio, name), now = self.worst(figures), design.settings.replicates
+        if ratio <= 1:
+            return None
+        state = f"At {now:,} replicates, the error of {name} is {ratio:.3g} times its target"
+        if now >= self.most:
+            reporter.note(f"{state}. The target is MISSED: raise --max-replicates and --extend.")
+            return None
+        reporter.note(f"{state}.")
+        return min(100 * math.ceil(now * min(1.1 * ratio**2, 10) / 100), self.most)
+
+    def attributes(self, figures: Mapping[str, Results]) -> dict[str, Any]:
+        """What the result says of the target."""
+        return {"target_mcse": self.errors, "target_mcse_reached": int(self.worst(figures)[0] <= 1)}
