@@ -1,0 +1,226 @@
+"""Reading a column of written dates."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aggstudy.errors import InputError
+from aggstudy.io.reading import periods
+from aggstudy.io.reading.grid import Column
+from aggstudy.io.reading.periods import Dates, calendar_days, date_form
+from aggstudy.io.reading.request import Request, option, shown
+from aggstudy.io.reading.shapes import Integers, Mask, Shapes
+from aggstudy.io.reading.words import month_number
+from aggstudy.kernels.compiled import Array
+from aggstudy.labelled.clock import read_clock, show_time
+
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_LATEST_SHORT_YEAR = 2049
+_FINEST_FIRST = (
+    ("day", periods.DAILY),
+    ("first", periods.DAILY),
+    ("week", periods.WEEKLY),
+    ("month", periods.MONTHLY),
+    ("name", periods.MONTHLY),
+    ("quarter", periods.QUARTERLY),
+    ("half", periods.HALF_YEARLY),
+    ("year", periods.ANNUAL),
+)
+
+Parts = defaultdict[str, Integers]
+
+
+class Times(NamedTuple):
+    """A label for each row, and the frequency that its spelling gives it, if any."""
+
+    labels: Array
+    frequencies: Integers | None = None
+
+
+def read_dates(column: Column, request: Request) -> Times:
+    """Read dates and periods in any mixture of the known spellings."""
+    parts = _parts(column)
+    _fiscal_years(parts, column, request)
+    days = _ordered_days(parts, column, request) if parts["unordered"].any() else _days(parts, None)
+    check_real(np.isnat(days), column)
+    if parts["short"].any():
+        request.note(
+            f"The years have two digits, and were read as {days.min().astype('M8[Y]')} to "
+            f"{days.max().astype('M8[Y]')}. If that is wrong, write them in full."
+        )
+    if (parts["frequency"] == periods.WEEKLY).any():
+        request.note("Weeks are ISO weeks, dated by their Mondays.")
+    return Times(_with_clock(days, parts, column, request), parts["frequency"])
+
+
+def check_real(wrong: Mask, column: Column) -> None:
+    """Refuse the first cell that is no date."""
+    if wrong.any():
+        row = wrong.argmax()
+        fault = "is not a date" if column.cells[row].strip() else "is an empty date"
+        raise InputError(
+            f"{column.at(row)} {fault}: write it like 1995-01-31, 1995-01, 1995Q1 or 1995, "
+            f"delete the row, or name another column of dates with {option('time')}"
+        )
+
+
+def _parts(column: Column) -> Parts:
+    """Cut every cell into its numbers. A part that a cell lacks is 0, or 1 for month and day."""
+    size = len(column.cells)
+    parts: Parts = defaultdict(lambda: np.zeros(size, np.int64))
+    parts["month"] += 1
+    parts["day"] += 1
+    shapes = Shapes(column.cells)
+    for shape, rows in shapes.groups():
+        match = date_form(shape)
+        if match is None:
+            check_real(np.arange(size) == rows[0], column)
+        else:
+            for name, values in _parts_of_shape(match, shapes.characters(shape, rows)).items():
+                parts[name][rows] = values
+    return parts
+
+
+def _parts_of_shape(match: re.Match[str], characters: Array) -> dict[str, Integers | int]:
+    written = {name: text for name, text in match.groupdict().items() if text}
+    found: dict[str, Integers | int] = {}
+    for name, text in written.items():
+        if text.endswith("0"):
+            end, width = match.end(name), text.count("0")
+            digits = characters[:, end - width : end].astype(np.int64) - ord("0")
+            found[name] = digits @ 10 ** np.arange(width)[::-1]
+    frequency = next(frequency for name, frequency in _FINEST_FIRST if name in written)
+    if "name" in written:
+        found["month"] = month_number(written["name"]) or 0
+    if number := written.keys() & {"quarter", "half"}:
+        found["month"] = periods.first_month(found.pop(number.pop()), frequency)
+    if "fraction" in written:
+        found["fraction"] *= 10 ** (6 - len(written["fraction"]))
+    if "noon" in written:
+        found["hour"] = found["hour"] % 12 + 12 * (written["noon"].lower() == "pm")
+    if "zone" in written:
+        minutes = found["zone"] * 60 + found.pop("zone_minute", 0)
+        found["zone"] = -minutes if written["zone"][0] == "-" else minutes
+    marks = {
+        "short": len(written["year"]) == 2,
+        "unordered": "first" in written,
+        "year_may_lead": len(written.get("first", "")) == 2 and written["mark"] != ".",
+        "may_be_span": bool(re.match(r"\s*0000[-/]00(?![-/0])", match.string)),
+    }
+    return found | {"frequency": frequency} | {name: 1 for name, on in marks.items() if on}
+
+
+def _fiscal_years(parts: Parts, column: Column, request: Request) -> None:
+    """Read 2019/20 and 2019-2020 as years, when every such label fits that reading."""
+    year, until = parts["year"], parts["until"]
+    check_real((until > 0) & (until != year + 1), column)
+    short = parts["may_be_span"] > 0
+    spans = until > 0
+    if short.any() and (parts["month"] == (year + 1) % 100)[short].all():
+        parts["month"][short], parts["frequency"][short] = 1, periods.ANNUAL
+        spans |= short
+    if spans.any():
+        request.note(
+            f"Labels such as {shown(column.cells[spans.argmax()])} were read as years, "
+            "dated 1 January of the year in which they begin."
+        )
+
+
+def _days(parts: Parts, order: str | None) -> Dates:
+    year, month, day = parts["year"], parts["month"], parts["day"]
+    short = parts["short"] > 0
+    if order:
+        unordered = parts["unordered"] > 0
+        given = dict(zip(order, (parts["first"], parts["next"], year), strict=True))
+        year, month, day = (
+            np.where(unordered, given[letter], part)
+            for letter, part in zip("ymd", (year, month, day), strict=True)
+        )
+    if short.any():
+        year = year.copy()
+        running = np.unwrap(year[short], period=100).astype(np.int64)
+        latest = _LATEST_SHORT_YEAR if short.all() else year[~short].max() + 50
+        year[short] = running + (latest - running.max()) // 100 * 100
+    days = calendar_days(year, month, day)
+    weekly = parts["frequency"] == periods.WEEKLY
+    if weekly.any():
+        days[weekly] = periods.week_starts(year[weekly], parts["week"][weekly])
+    return days
+
+
+def _ordered_days(parts: Parts, column: Column, request: Request) -> Dates:
+    """Settle the order of 01/02/2024: by the option, by impossible dates, or by even spacing."""
+    if request.date_format in _ORDERS:
+        days = _days(parts, request.date_format)
+        if np.isnat(days).any():
+            raise InputError(
+                f"{column.at(np.isnat(days).argmax())} is not a date with the "
+                f"{_ORDERS[request.date_format]}: correct it, or change {option('date_format')}"
+            )
+        return days
+    unordered = parts["unordered"] > 0
+    year_may_lead = (parts["short"] & parts["year_may_lead"])[unordered].all()
+    readings = {order: _days(parts, order) for order in _ORDERS if order != "ymd" or year_may_lead}
+    possible = {order: days for order, days in readings.items() if not np.isnat(days).any()}
+    if not possible:
+        _refuse_impossible(readings, column)
+    order, days = next(iter(possible.items()))
+    if all((other == days).all() for other in possible.values()):
+        if len(possible) == 1:
+            request.note(f"The dates have the {_ORDERS[order]}: no other order fits them all.")
+        return days
+    even = [order for order, days in possible.items() if _evenly_spaced(days)]
+    if len(even) > 1 and all((possible[other] == possible[even[0]]).all() for other in even):
+        even = even[:1]
+    if len(even) != 1:
+        _refuse_ambiguous(possible, column)
+    request.note(
+        f"The dates were read with the {_ORDERS[even[0]]}, the only order that spaces them "
+        f"evenly. If that is wrong, give {option('date_format')}."
+    )
+    return possible[even[0]]
+
+
+def _evenly_spaced(days: Dates) -> bool:
+    return read_clock(np.sort(pd.unique(days.astype("M8[s]")))).skipped == 0
+
+
+def _refuse_impossible(readings: dict[str, Dates], column: Column) -> None:
+    not_day_first, not_month_first = np.isnat(readings["dmy"]), np.isnat(readings["mdy"])
+    check_real(not_day_first & not_month_first, column)
+    raise InputError(
+        f"{column.at(not_month_first.argmax())} has the day first, but "
+        f"{column.at(not_day_first.argmax())} has the month first: write them alike"
+    )
+
+
+def _refuse_ambiguous(possible: dict[str, Dates], column: Column) -> None:
+    first, *others = possible.values()
+    row = np.any([days != first for days in others], axis=0).argmax()
+    choices = ", or ".join(
+        f"{show_time(days[row])} with {option('date_format', order)}"
+        for order, days in possible.items()
+    )
+    raise InputError(
+        f"{column.at(row)} is ambiguous, as the day or the month may come first. "
+        f"Read it as {choices}"
+    )
+
+
+def _with_clock(days: Dates, parts: Parts, column: Column, request: Request) -> Dates:
+    dates = days.astype("M8[s]")
+    if "hour" not in parts:
+        return dates
+    seconds = parts["hour"] * 3600 + parts["minute"] * 60 + parts["second"]
+    check_real((seconds > 86400) | (parts["minute"] > 59) | (parts["second"] > 59), column)
+    # Daily data follows the wall clock across daylight saving; finer data follows UTC.
+    if np.ptp(parts["zone"]) and np.ptp(seconds):
+        seconds = seconds - parts["zone"] * 60
+        request.note("The times have several UTC offsets, and were converted to UTC.")
+    elif parts["zone"].any():
+        request.note("The times are the file's local times, without their UTC offset.")
+    dates = dates + seconds
+    return dates.astype("M8[us]") + parts["fraction"] if parts["fraction"].any() else dates

@@ -1,0 +1,86 @@
+"""From bytes to text with plain line ends."""
+
+import codecs
+import re
+
+from aggstudy.errors import InputError
+from aggstudy.io.reading.request import Request, option
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_WESTERN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949"]
+_SAMPLE = 1 << 16
+
+
+def decode(data: bytes, request: Request) -> str:
+    """Decode by the byte-order mark, the user's encoding, UTF-8 or a code page, in that order."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or request.encoding or _unmarked_utf16(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(
+            f"{encoding!r} is not a known encoding: give one such as {option('encoding', 'cp1252')}"
+        ) from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line} is not {encoding} text (byte {data[error.start]:#04x}): "
+                f"save the file as UTF-8, or name its encoding with {option('encoding')}"
+            ) from None
+        text = _code_page_text(data, error.start, request)
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    _check_table(text)
+    return text
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:_SAMPLE]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) / 4 or min(even, odd) > len(head) / 20:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _code_page_text(data: bytes, first_foreign: int, request: Request) -> str:
+    """Choose a code page. Digits are the same in all of them, so only names are at stake."""
+    start = data.rfind(b"\n", 0, first_foreign) + 1
+    sample = b"\n".join(
+        line for line in data[start : start + _SAMPLE].splitlines()[:500] if not line.isascii()
+    )
+    encoding = "cp1252"
+    # Latin scripts have lone accented letters, too few for statistics; other scripts have runs.
+    if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample, cp_isolation=_NOT_WESTERN).best():
+            encoding = best.encoding
+    request.note(
+        f"The file is not UTF-8 and was read as {encoding}. "
+        f"If names look wrong, give {option('encoding')}."
+    )
+    return data.decode(encoding, errors="replace")
+
+
+def _check_table(text: str) -> None:
+    head = text[:_SAMPLE].lstrip().lower()
+    if not head and not text.strip():
+        raise InputError("the file is empty: export or download it again")
+    if "\x00" in text:
+        raise InputError(
+            "the file is not text, xlsx or netCDF: save the table as CSV, "
+            f"or name its encoding with {option('encoding')}"
+        )
+    if re.match(r"<(!doctype|html|\?xml|table)", head):
+        raise InputError("the file is a web page or XML: download or save the table as CSV")
+    if re.match(r'\{\s*"|\[\s*[\[{]', head):
+        raise InputError("the file is JSON: download or save the table as CSV")

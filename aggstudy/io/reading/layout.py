@@ -1,0 +1,239 @@
+"""Finding the table among a file's titles, comments, metadata and notes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggstudy.errors import InputError
+from aggstudy.io.reading.grid import Grid, Table
+from aggstudy.io.reading.header import Row, find_header, note_skipped
+from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, kinds, richest
+from aggstudy.io.reading.request import Request, counted, option, shown
+from aggstudy.io.reading.serials import looks_like_time
+from aggstudy.io.reading.shapes import Mask, shape_of
+from aggstudy.io.reading.splitting import HEAD_ROWS
+
+_TOTAL = re.compile(
+    r"\W*(grand )?(totals?|totale|totaal|sum|summe|mean|average|insgesamt|gesamt)\b", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """What the data rows look like."""
+
+    columns: list[int]  # those that hold numbers or dates
+    anchor: int | None  # the one that holds time
+    width: int
+    spaced: bool  # cut at blanks, so that a sentence falls into cells too
+
+    def time_of(self, row: list[str]) -> str:
+        """Return the row's cell in the column of time."""
+        return row[self.anchor] if self.anchor is not None and self.anchor < len(row) else ""
+
+    def count(self, row: list[str], *wanted: Kind) -> int:
+        """Count the cells of some kinds where the values belong."""
+        columns = range(len(row)) if self.spaced else self.columns
+        return sum(kind(row[j]) in wanted for j in columns if j != self.anchor and j < len(row))
+
+    def has_values(self, row: list[str]) -> bool:
+        """Tell whether numbers or marks of missing values fill the row, rather than words."""
+        filled = self.count(row, Kind.NUMBER, Kind.DATE, Kind.MISSING)
+        if self.spaced and len(row) == self.width:
+            return any(kind(row[j]) != Kind.TEXT for j in self.columns if j != self.anchor)
+        return filled > 0 and filled >= self.count(row, Kind.TEXT)
+
+
+def head_rows(grid: Grid) -> list[Row]:
+    """Return the first rows that are neither empty nor comments."""
+    found, cells = [], 0
+    for index in range(min(len(grid), HEAD_ROWS)):
+        if (row := grid.row(index)) and not is_comment(row):
+            found.append(Row(index, row))
+            cells += len(row)
+            if len(found) >= 400 or (len(found) >= 40 and cells > 50_000):
+                break
+    return found
+
+
+def find_table(grid: Grid, head: list[Row], request: Request) -> Table:
+    """Cut out a table that has a row for each observation."""
+    pattern = _pattern(grid, head)
+    start = _first_row(head, pattern)
+    end = _last_row(grid, start, pattern) + 1
+    values = [j for j in pattern.columns if j != pattern.anchor]
+    header = find_header(grid, start, values, pattern.width, request)
+    note_skipped(grid, range(end, len(grid)), "below the table", request)
+    body = grid.take(slice(start, end))
+    body = body.take(~_interruptions(body, pattern, header.names, request))
+    width = max(len(header.names), pattern.width)
+    _check_widths(body, len(header.names), header.width, pattern)
+    names = header.names + [""] * (width - len(header.names))
+    return Table(body, names, header.aliases)
+
+
+def _pattern(grid: Grid, head: list[Row]) -> Pattern:
+    rows = [row for row in head if any(map(is_datum, row.cells))]
+    tally = Counter((j, kind(cell)) for row in rows for j, cell in enumerate(row.cells))
+    data = {j: tally[j, Kind.NUMBER] + tally[j, Kind.DATE] for j, _ in tally}
+    most = max(data.values(), default=0)
+    columns = sorted(j for j, n in data.items() if n >= max(tally[j, Kind.TEXT], most / 4, 1))
+    if not columns:
+        begins = f" It begins {shown(' '.join(head[0].cells))}." if head else ""
+        raise InputError(
+            f"no rows of numbers were found in the first {HEAD_ROWS:,} lines.{begins} "
+            "Give a table with a column of values"
+        )
+    anchor = next((j for j in columns if tally[j, Kind.DATE] > data[j] / 4), None)
+    if anchor is None and len(columns) > 1:
+        cells = ((j, [row.cells[j] for row in rows if j < len(row.cells)]) for j in columns)
+        anchor = next((j for j, column in cells if looks_like_time(column)), None)
+    widths = Counter(int(grid.widths[row.position]) for row in rows)
+    width = max(widths, key=lambda width: (widths[width], width))
+    if grid.delimiter == " ":
+        columns = [j for j in columns if j < width] or columns
+        width = max(width, columns[-1] + 1)
+    elif grid.delimiter != ",":
+        width = max(width, columns[-1] + 1)
+    return Pattern(columns, anchor, width, grid.delimiter == " ")
+
+
+def _first_row(head: list[Row], pattern: Pattern) -> int:
+    for place, (position, row) in enumerate(head):
+        if pattern.anchor is None:
+            numbers = pattern.count(row, Kind.NUMBER, Kind.DATE)
+            named = pattern.count(row, Kind.TEXT)
+            if pattern.has_values(row) and (numbers > named or not named):
+                if numbers or place or not re.search("[a-z]", "".join(row).replace("nan", "")):
+                    return position
+        elif is_datum(pattern.time_of(row)):
+            if not _is_title(row, [later.cells for later in head[place + 1 : place + 12]], pattern):
+                return position
+        elif _is_spoilt(pattern.time_of(row), 4) and pattern.count(row, Kind.NUMBER):
+            return position
+    return next(row.position for row in head if any(map(is_datum, row.cells)))
+
+
+def _is_title(row: list[str], later: list[list[str]], pattern: Pattern) -> bool:
+    """Tell a line such as ``2024 edition``, or the ``1950 2020`` above NOAA's tables."""
+    if pattern.spaced and len(row) == 2 and pattern.width > 12:
+        return True
+    if pattern.has_values(row):
+        return False
+    if pattern.spaced and len(row) > pattern.width:
+        return True
+    for cells in later:
+        if is_datum(pattern.time_of(cells)) and pattern.has_values(cells):
+            break
+        if not is_datum(pattern.time_of(cells)) and pattern.count(cells, Kind.TEXT):
+            return True
+    return False
+
+
+def _is_spoilt(cell: str, digits: int) -> bool:
+    """Tell a mistyped date or number, which must be refused and not passed over as a note."""
+    return sum(map(str.isdigit, cell)) >= digits and sum(map(str.isalpha, cell)) <= 5
+
+
+def _last_row(grid: Grid, start: int, pattern: Pattern) -> int:
+    """Find the last row with both time and values, then add what continues it."""
+    last = len(grid) - 1
+    while last > start and not _is_whole(grid.row(last), pattern):
+        last -= 1
+        if len(grid) - last == HEAD_ROWS:  # a long tail: jump to its last row with a datum
+            cells = grid.column(pattern.columns[0] if pattern.anchor is None else pattern.anchor)
+            last = int(np.flatnonzero(kinds(cells) >= Kind.NUMBER).max(initial=start))
+            if pattern.anchor is not None:
+                return last
+    model, apart = grid.row(last), False
+    for index in range(last + 1, min(len(grid), last + HEAD_ROWS)):
+        if not (row := grid.row(index)):
+            apart = True
+        elif _continues(row, model, apart, pattern):
+            last = index
+        elif not is_comment(row):
+            break
+    return last
+
+
+def _is_whole(row: list[str], pattern: Pattern) -> bool:
+    if is_comment(row) or not pattern.has_values(row):
+        return False
+    if pattern.anchor is None:
+        return not any(_TOTAL.match(cell) for cell in row)
+    return is_datum(pattern.time_of(row))
+
+
+def _continues(row: list[str], model: list[str], apart: bool, pattern: Pattern) -> bool:
+    if is_comment(row) or any(_TOTAL.match(cell) for cell in row):
+        return False
+    if pattern.anchor is None:
+        cells = (row[j] for j in pattern.columns if j < len(row))
+        return not apart and len(row) <= pattern.width and any(_is_spoilt(c, 1) for c in cells)
+    time = pattern.time_of(row)
+    if pattern.count(row, Kind.NUMBER) and pattern.has_values(row):
+        return any(map(str.isdigit, time)) or kind(time) <= Kind.MISSING
+    alike = shape_of(time).strip("0") == shape_of(pattern.time_of(model)).strip("0")
+    sentence = pattern.spaced and len(row) > pattern.width
+    return not apart and not sentence and is_datum(time) and (alike or kind(time) == Kind.DATE)
+
+
+def _interruptions(body: Grid, pattern: Pattern, names: list[str], request: Request) -> Mask:
+    """Mark the empty rows, comments, headings and repeated headers between data rows."""
+    lead = pattern.columns[0] if pattern.anchor is None else pattern.anchor
+    cells = body.column(lead)
+    odd = np.flatnonzero(kinds(cells) < Kind.NUMBER)
+    content = richest(body.take(odd))
+    empty, worded = np.zeros((2, len(body)), bool)
+    empty[odd] = content == Kind.EMPTY
+    if pattern.anchor is not None:
+        worded[odd] = (content > Kind.EMPTY) & (content < Kind.NUMBER)
+    if lead < len(names) and names[lead]:
+        worded[odd] |= cells[odd] == names[lead]
+    for index in np.flatnonzero(np.isin(body.column(0).astype("U1"), ["#", "%", "/"])):
+        worded[index] |= is_comment(body.row(index))
+    double_spaced = len(body) > 4 and empty[1::2].all()
+    if pattern.anchor is None and max(pattern.width, len(names)) == 1 and not double_spaced:
+        empty[:] = False  # in a lone column, an empty line is how a missing value is saved
+    if empty.any():
+        request.note(f"Skipped {counted(empty.sum(), 'empty row')} inside the table.")
+    note_skipped(body, np.flatnonzero(worded), "inside the table", request)
+    return empty | worded
+
+
+def _check_widths(body: Grid, named: int, written: int, pattern: Pattern) -> None:
+    """Refuse a row whose cells may have slipped into the wrong columns."""
+    if body.delimiter not in (",", " ", ";", "\t", "|"):
+        return
+    strict = named and body.delimiter == ","
+    width = written if strict else max(written, pattern.width)
+    long = body.take(body.widths > width)
+    spilt = richest(long, named if strict else width) >= Kind.NUMBER
+    if spilt.any():
+        row = spilt.argmax()
+        remedy = (
+            f"put quotes round any cell that holds {body.delimiter!r}"
+            if not pattern.spaced
+            else "separate the columns with commas or tabs"
+        )
+        if width == 1 and body.delimiter == ",":
+            remedy += f", or give {option('decimal', ',')}"
+        raise InputError(
+            f"line {long.lines[row]} has {long.widths[row]} cells where the table has {width} "
+            f"({shown(body.delimiter.join(long.row(row)))}): {remedy}"
+        )
+    if pattern.spaced:
+        short = (body.widths > 1) & (body.widths <= pattern.columns[-1])
+        if pattern.anchor is None:
+            short |= body.widths <= pattern.columns[-1]
+        elif pattern.width > 12:
+            short[-1] = False  # the current year of a table with a column for each month
+        if short.any():
+            row = short.argmax()
+            raise InputError(
+                f"line {body.lines[row]} has {body.widths[row]} cells where the table has "
+                f"{pattern.width} ({shown(' '.join(body.row(row)))}), and blanks do not show "
+                "which is absent: write NA for each missing value"
+            )

@@ -1,0 +1,43 @@
+"""Matching what the user typed to the names in a file."""
+
+from collections.abc import Callable, Sequence
+
+from aggstudy.errors import InputError
+from aggstudy.io.reading.request import listed, option, shown
+from aggstudy.io.reading.words import key
+
+
+def matches(wanted: str, names: Sequence[str], *, loosely: bool = True) -> list[int]:
+    """Find a name: exactly, else in any letter case, else ignoring spaces and punctuation."""
+    forms: list[Callable[[str], str]] = [str.strip, lambda name: " ".join(name.casefold().split())]
+    for form in [*forms, key] if loosely else forms:
+        target = form(wanted)
+        if found := [index for index, name in enumerate(names) if name and form(name) == target]:
+            return found if target else []
+    return []
+
+
+def find_name(
+    wanted: str | int,
+    names: Sequence[str],
+    noun: str,
+    setting: str,
+    aliases: Sequence[Sequence[str]] = (),
+) -> int:
+    """Return the index of the one `noun` that has this name, or this position from 1."""
+    if isinstance(wanted, str):
+        found = next(filter(None, (matches(wanted, row) for row in (names, *aliases))), [])
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"the {noun}s {', '.join(str(index + 1) for index in found[:12])} are all named "
+                f"{shown(wanted)}: give the position, as in {option(setting, str(found[0] + 1))}"
+            )
+    position = str(wanted).strip().removeprefix(f"{noun} ")
+    if position.isdecimal() and len(position) < 9 and 1 <= int(position) <= len(names):
+        return int(position) - 1
+    known = listed((name or f"{noun} {index + 1}" for index, name in enumerate(names)), 20)
+    raise InputError(
+        f"there is no {noun} {shown(wanted)}: for {option(setting)}, choose among {known}"
+    )

@@ -1,0 +1,114 @@
+"""The ways of writing one date or period, and the arithmetic that turns parts into dates."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggstudy.io.reading.shapes import Integers
+from aggstudy.io.reading.words import key, month_number
+
+Dates = NDArray[np.datetime64]
+
+FREQUENCIES = ("annual", "half-yearly", "quarterly", "monthly", "weekly", "daily")
+ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, WEEKLY, DAILY = range(6)
+
+# These match shapes, so 0 stands for any digit.
+_YEAR = "(?P<year>0000)"
+_SHORT_YEAR = "'?(?P<year>0000|00)"
+_MONTH, _DAY = "(?P<month>00?)", "(?P<day>00?)(?:st|nd|rd|th|er)?"
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_GAP = r"(?: de |[-/ .,:_]{0,3})"
+_CLOCK = (
+    r"(?:(?:T|,? +|_)(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?"
+    r" ?(?P<noon>[ap]m)? ?(?:Z|UTC|GMT|(?P<zone>[-+]00):?(?P<zone_minute>00)?)?)?"
+)
+_FORMS = (
+    rf"{_YEAR}(?P<mark>[-/.]) ?{_MONTH}(?P=mark) ?{_DAY}\.?{_CLOCK}",
+    rf"(?P<first>00?)(?P<mark>[-/.]) ?(?P<next>00?)(?P=mark) ?{_SHORT_YEAR}{_CLOCK}",
+    rf"{_YEAR}{_GAP}M{_MONTH}D{_DAY}",
+    rf"{_YEAR}[-/]{_MONTH}",
+    rf"{_YEAR}:(?P<month>00)",
+    rf"{_YEAR}{_GAP}M{_MONTH}",
+    rf"M?{_MONTH}[-/]{_YEAR}",
+    rf"(?P<month>00)\.{_YEAR}",
+    rf"{_YEAR}{_GAP}(?:[QKT]|Qtr ?|Quarter )(?P<quarter>00?)",
+    rf"(?:[QKT]|Qtr ?|Quarter )(?P<quarter>0){_GAP}{_SHORT_YEAR}",
+    rf"(?P<quarter>0)(?:\.|st|nd|rd|th)? ?(?:Q|Quarter|Quartal){_GAP}{_SHORT_YEAR}",
+    rf"{_YEAR}{_GAP}[HS](?P<half>0)",
+    rf"[HS](?P<half>0){_GAP}{_YEAR}",
+    rf"{_YEAR}{_GAP}W(?P<week>00?)",
+    rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY}{_CLOCK})?",
+    rf"{_NAME}{_GAP}{_SHORT_YEAR}",
+    rf"{_DAY}{_GAP}{_NAME}{_GAP}{_SHORT_YEAR}{_CLOCK}",
+    rf"{_NAME}{_GAP}{_DAY}[-/ ,]+{_SHORT_YEAR}{_CLOCK}",
+    rf"{_YEAR}[年년](?: ?{_MONTH}[月월](?: ?{_DAY}[日일])?)?",
+    rf"(?:YR|FY ?|[XY])?{_YEAR}(?:\.0| \[YR0000\]|-?A0?)?",
+    rf"{_YEAR}[-/](?P<until>0000)",
+    rf"{_YEAR}(?P<month>00)(?:(?P<day>00)(?:T?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?)?)?Z?",
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_FLAG = r"(?: ?\*+| ?[(\[](?:[a-z]{1,3}|note 0+)[)\]]| ?[pre])?"
+_PATTERNS = [re.compile(rf"\s*{_WEEKDAY}(?:{form}){_FLAG}\s*", re.IGNORECASE) for form in _FORMS]
+_PARTS = (
+    (MONTHLY, r"m(\d\d?)|(\d\d?)[月월]"),
+    (QUARTERLY, r"(?:[qkt]|qtr|quarter)(\d\d?)|(\d)(?:st|nd|rd|th)?(?:q|quarter|quartal)"),
+    (HALF_YEARLY, r"(?:[hs]|half)(\d\d?)"),
+)
+PER_YEAR = {ANNUAL: 1, HALF_YEARLY: 2, QUARTERLY: 4, MONTHLY: 12}
+
+
+@lru_cache(maxsize=4096)
+def date_form(shape: str) -> re.Match[str] | None:
+    """Find the parts of a date in a shape."""
+    if len(shape) > 200 or "00" not in shape:
+        return None
+    for pattern in _PATTERNS:
+        if match := pattern.fullmatch(shape):
+            name = match.groupdict().get("name")
+            if name is None or month_number(name):
+                return match
+    return None
+
+
+def part_of_year(cell: str) -> tuple[int, int] | None:
+    """Read ``Mar``, ``M03`` or ``Q1`` as a frequency and the period's first month.
+
+    One past the last period (``M13``, ``Q05``, ``S03``) is the annual average in BLS files.
+    """
+    word = key(cell)
+    if month := month_number(word):
+        return MONTHLY, month
+    if word in ("a01", "an01", "annual"):
+        return ANNUAL, 1
+    for frequency, pattern in _PARTS:
+        if match := re.fullmatch(pattern, word):
+            number, count = int(match[1] or match[2]), PER_YEAR[frequency]
+            if number == count + 1:
+                return ANNUAL, 1
+            if 1 <= number <= count:
+                return frequency, first_month(number, frequency)
+    return None
+
+
+def first_month(number: Any, frequency: int) -> Any:
+    """Return the month in which a numbered part of the year begins."""
+    return (number - 1) * (12 // PER_YEAR[frequency]) + 1
+
+
+def calendar_days(year: Integers, month: Integers | int, day: Integers | int) -> Dates:
+    """Make dates, with NaT where there is no such day."""
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1)
+    real = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    return np.where(real & (year >= 1) & (year <= 9999), days, np.datetime64("NaT", "D"))
+
+
+def week_starts(year: Integers, week: Integers) -> Dates:
+    """Return the Mondays of ISO weeks, with NaT where the year has no such week."""
+    first = np.busday_offset(calendar_days(year, 1, 4), 0, "preceding", weekmask="Mon")
+    mondays = first + 7 * (week - 1)
+    real = (mondays + 3).astype("M8[Y]").astype(np.int64) + 1970 == year
+    return np.where(real, mondays, np.datetime64("NaT", "D"))

@@ -1,0 +1,181 @@
+"""Time written as a bare number: years, decimal years, 199501, Excel serials, counters."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from aggstudy.errors import InputError
+from aggstudy.io.reading import periods
+from aggstudy.io.reading.dates import Times, check_real, read_dates
+from aggstudy.io.reading.grid import Column
+from aggstudy.io.reading.periods import Dates, calendar_days
+from aggstudy.io.reading.request import Request, option, shown
+from aggstudy.io.reading.shapes import Floats, Integers
+from aggstudy.io.reading.words import role
+from aggstudy.labelled.clock import read_clock, show_time
+
+_EXCEL_ORIGIN = np.datetime64("1899-12-30", "s")
+_MONTH_STEPS = (28, 29, 30, 31, 89, 90, 91, 92, 181, 182, 183, 184, 365, 366)
+
+
+def floats(cells: Sequence[str]) -> Floats:
+    """Read a few cells as numbers, with NaN for the others."""
+    text = pd.Series([cell.replace(",", ".") for cell in cells], dtype=object)
+    numbers = np.asarray(pd.to_numeric(text, errors="coerce"), np.float64)
+    return np.where(np.abs(numbers) < 1e17, numbers, np.nan)
+
+
+def looks_like_time(cells: Sequence[str], *, named: bool = False) -> bool:
+    """Tell whether numbers advance as time does. A column `named` for time may take any step."""
+    numbers = floats(cells)
+    numbers = numbers[~np.isnan(numbers)]
+    steps = np.diff(numbers)
+    moves = steps[steps != 0]
+    if len(moves) == 0 or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.65:
+        return False
+    usual = np.sort(np.abs(moves))[(len(moves) - 1) // 2]
+    regular = np.mean(np.abs(np.abs(moves) - usual) <= 0.14 * usual) >= 0.6
+    onward = max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.65
+    if (numbers % 1).any():
+        exact = np.mean(np.isclose(np.abs(moves), usual)) >= 0.6
+        in_years = _are_years(numbers) and np.isclose(usual, [1 / 12, 0.25, 0.5], 0.05).any()
+        return bool(onward and ((regular and (named or in_years)) or (exact and usual == 1)))
+    if _are_compact(numbers) or _are_monthly_serials(numbers):
+        return bool(onward)
+    steps_allowed = (1, 5, 10) if _are_years(numbers) and numbers[0] % usual == 0 else (1,)
+    return bool(onward and regular and (named or usual in steps_allowed))
+
+
+def read_time_column(column: Column, request: Request) -> Times:
+    """Read one column as time, whether it holds dates or bare numbers."""
+    numbers = _all_numbers(column)
+    if numbers is None:
+        if request.date_format in ("excel", "counter"):
+            row = np.isnan(floats(column.cells.tolist())).argmax()
+            raise InputError(
+                f"{column.at(row)} is not a number: correct it, "
+                f"or leave out {option('date_format', request.date_format)}"
+            )
+        return read_dates(column, request)
+    named = "counter" if request.date_format == "counter" else role(column.name)
+    whole = not (numbers % 1).any()
+    if request.date_format == "excel":
+        return Times(_excel(numbers, column, request))
+    if (named == "year" and not _are_compact(numbers)) or (
+        named != "counter" and _are_years(numbers)
+    ):
+        return _years(numbers, column, request)
+    if named != "counter" and whole and _are_compact(numbers):
+        return read_dates(column, request)
+    if named != "counter" and (dates := _serials(numbers, named, column, request)) is not None:
+        return Times(dates)
+    if whole:
+        return Times(numbers.astype(np.int64))
+    distinct, rank = np.unique(numbers, return_inverse=True)
+    request.note(f"The times in {shown(column.name)} are fractions, and were numbered from 1.")
+    return Times(read_clock(distinct).slots[rank] + 1)
+
+
+def _all_numbers(column: Column) -> Floats | None:
+    if np.isnan(floats(column.cells[:20].tolist())).any():
+        return None
+    try:
+        numbers = column.cells.astype(np.float64)
+    except ValueError:
+        numbers = floats(column.cells.tolist())
+    unread = ~(np.abs(numbers) < 1e17)
+    if unread.any() and not (_are_years(numbers[~unread]) or _are_compact(numbers[~unread])):
+        check_real(unread, column)
+    month_and_year = re.fullmatch(r"\s*(0[1-9]|1[0-2])\.[12]\d{3}\s*", column.cells[0])
+    return None if unread.any() or month_and_year else numbers
+
+
+def _are_years(numbers: Floats) -> bool:
+    return bool(((numbers >= 1000) & (numbers < 2500)).all())
+
+
+def _are_compact(numbers: Floats) -> bool:
+    """Tell 199501, 19950131 and the same with a time of day."""
+    width = len(str(int(numbers.max())))
+    if width not in (6, 8, 10, 12, 14):
+        return False
+    year, month = numbers // 10 ** (width - 4), numbers // 10 ** (width - 6) % 100
+    earliest = 1000 if width <= 8 else 1900  # leave Unix times alone
+    return bool(np.mean((year >= earliest) & (year < 2500) & (month >= 1) & (month <= 12)) > 0.9)
+
+
+def _are_monthly_serials(numbers: Floats) -> bool:
+    """Tell day counts that fall on the first or the last days of months."""
+    steps = np.diff(np.unique(numbers[:1000]))
+    if len(steps) < 2 or np.abs(numbers).max() > 1e6 or np.isin(steps, _MONTH_STEPS).mean() < 0.8:
+        return False
+    days = _EXCEL_ORIGIN.astype("M8[D]") + numbers.astype(np.int64)
+    return any((edge == edge.astype("M8[M]")).all() for edge in (days, days + 1))
+
+
+def _years(numbers: Floats, column: Column, request: Request) -> Times:
+    year, fraction = np.floor(numbers).astype(np.int64), numbers % 1
+    starts = calendar_days(year, 1, 1)
+    check_real(np.isnat(starts), column)
+    if not fraction.any():
+        if role(column.name) not in ("year", "date"):
+            request.note(
+                f"The numbers in {shown(column.name)} were read as years. "
+                f"If they only count, give {option('date_format', 'counter')}."
+            )
+        return Times(starts.astype("M8[s]"), np.full(len(year), periods.ANNUAL))
+    month = _month_of_fraction(numbers)
+    if month is None:
+        length = (calendar_days(year, 12, 31) - starts).astype(np.int64) + 1
+        days = starts + np.floor(fraction * length + 0.25).astype(np.int64)
+    else:
+        days = calendar_days(year, month, 1)
+    row = fraction.argmax()
+    request.note(f"Times such as {shown(column.cells[row])} were read as {show_time(days[row])}.")
+    return Times(days.astype("M8[s]"))
+
+
+def _month_of_fraction(numbers: Floats) -> Integers | None:
+    """Read 1995.4 as a quarter, 1995.12 as a month, and 1995.917 as a fraction of the year."""
+    fraction = numbers % 1
+    for scale, frequency in ((10, periods.QUARTERLY), (100, periods.MONTHLY)):
+        part = np.round(fraction * scale).astype(np.int64)
+        within = (part >= 1) & (part <= periods.PER_YEAR[frequency])
+        if within.all() and np.allclose(part, fraction * scale):
+            return np.asarray(periods.first_month(part, frequency))
+    steps = np.diff(np.unique(numbers))
+    for count in (12, 4, 2, 1):
+        if len(steps) and abs(np.median(steps) * count - 1) < 0.1:
+            return np.floor(fraction * count + 0.1).astype(np.int64) * (12 // count) + 1
+    return None
+
+
+def _serials(numbers: Floats, named: str | None, column: Column, request: Request) -> Dates | None:
+    """Read Excel and Unix dates, where the column's name or its steps show them."""
+    low, high = numbers.min(), numbers.max()
+    for scale in (1, 1000):  # seconds, milliseconds
+        if named in ("date", "time") and low > 1e8 * scale and high < 5e9 * scale:
+            request.note(f"The numbers in {shown(column.name)} were read as Unix times, in UTC.")
+            dates = np.round(numbers * 1e3 / scale).astype(np.int64).astype("M8[ms]")
+            return dates if (numbers % scale).any() else dates.astype("M8[s]")
+    if _are_monthly_serials(numbers) or (named == "date" and low > 366 and high < 1e5):
+        return _excel(numbers, column, request)
+    if low > 1e4 and high < 1e5:
+        request.note(
+            f"The numbers in {shown(column.name)} were read as a counter. "
+            f"If they are Excel dates, give {option('date_format', 'excel')}."
+        )
+    return None
+
+
+def _excel(numbers: Floats, column: Column, request: Request) -> Dates:
+    check_real((numbers < -693593) | (numbers > 2958465), column)
+    dates: Dates = _EXCEL_ORIGIN + np.round(numbers * 86400).astype(np.int64)
+    request.note(
+        f"The numbers in {shown(column.name)} were read as Excel dates: "
+        f"{column.cells[0].strip()} is {show_time(dates[0])}. "
+        f"If they only count, give {option('date_format', 'counter')}."
+    )
+    return dates
