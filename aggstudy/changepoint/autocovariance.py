@@ -54,6 +54,10 @@ class AcfCusum(ChangeTest):
         order = 38 if self.ar_order is None else self.ar_order
         return 10.0 + order + (self.lags + 1) * (2 + self.lags / 4)
 
+    @property
+    def differences(self) -> int:
+        return self.d
+
     def stationary_form(self, batch: Batch) -> tuple[ChangeTest, Batch]:
         return replace(self, d=0), replace(batch, values=difference(batch.values, self.d))
 

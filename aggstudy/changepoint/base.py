@@ -13,6 +13,7 @@ from aggstudy.changepoint.autoregression import NO_PATH, shortest_series
 from aggstudy.changepoint.bootstrap import (
     WARP,
     NullStatistics,
+    bootstrap_attrs,
     checked_draws,
     checked_seed,
     first_draws,
@@ -67,6 +68,11 @@ class ChangeTest(ABC):
         """Whether `tail` gives p-values."""
         return type(self).tail is not ChangeTest.tail
 
+    @property
+    def differences(self) -> int:
+        """How many times the test differences a series first."""
+        return 0
+
     def stationary_form(self, batch: Batch) -> tuple["ChangeTest", Batch]:
         """The series that are stationary under the null, and this test as it applies to them."""
         return self, batch
@@ -75,7 +81,7 @@ class ChangeTest(ABC):
         """The inputs of the bootstrap's draws, with one entry for each series of `batch`."""
         return {}
 
-    def null_statistics(self, batch: Batch) -> NullStatistics:
+    def null_statistics(self, batch: Batch, margin: int = 0) -> NullStatistics:
         """How the bootstrap draws the statistic of series like those of `batch`."""
         test, batch = self.stationary_form(batch)
         sieve = fit_sieve(batch.values)
@@ -83,15 +89,34 @@ class ChangeTest(ABC):
 
         def drawn(series: Ints, streams: Streams) -> Floats:
             own = {name: values[series] for name, values in inputs.items()}
-            return test.statistic_of(Batch(sieve.draw(series, streams), series, own))
+            return test.statistic_of(Batch(sieve.draw(series, streams), series, own), margin)
 
         return drawn
 
-    def statistic_of(self, batch: Batch) -> Floats:
-        """The statistic alone, and NaN where the test fails."""
-        results = self.statistics(batch, NO_PATH)
+    def on_segments(self) -> "ChangeTest":
+        """This test as it applies to a stretch of a series that has other changes."""
+        return self
+
+    def trimmed(self, batch: Batch, margin: int) -> Results:
+        """The `statistics` of a change with at least `margin` observations on each side.
+
+        The statistic is NaN where the test fails. The extras remain those of the whole range.
+        """
+        path = np.full(batch.values.shape, np.nan) if margin else NO_PATH
+        results = self.statistics(batch, path)
         good = np.isfinite(results["statistic"]) & (results.get("status", status.OK) == status.OK)
-        return np.where(good, results["statistic"], np.nan)
+        if margin:
+            allowed = path[margin - 1 : len(path) - margin]
+            allowed[np.isnan(allowed)] = -1.0
+            results["statistic"] = allowed.max(axis=0)
+            results["location"] = allowed.argmax(axis=0) + margin - 1.0
+            good &= results["statistic"] >= 0
+        results["statistic"] = np.where(good, results["statistic"], np.nan)
+        return results
+
+    def statistic_of(self, batch: Batch, margin: int = 0) -> Floats:
+        """The statistic alone, and NaN where the test fails."""
+        return self.trimmed(batch, margin)["statistic"]
 
     @property
     def bootstrap_min_length(self) -> int:
@@ -146,18 +171,12 @@ class ChangeTest(ABC):
         """The test on every series of `x`."""
         draws = checked_draws(bootstrap)
         method = self.method(path=path, bootstrap=draws, seed=seed)
-        return map_series(method, x, dim=dim, inputs=inputs).assign_attrs(self.attrs(draws, seed))
-
-    def attrs(self, draws: int | None, seed: int | None) -> dict[str, str | int]:
-        """What a result says about how it was made. A seed is text, since it may have 128 bits."""
-        made: dict[str, str | int] = {
-            "test": self.title,
-            "null_hypothesis": self.null,
-            "alternative_hypothesis": self.alternative,
-        }
-        if draws:
-            made.update(bootstrap=draws, bootstrap_seed=str(checked_seed(seed)))
-        return made
+        return map_series(method, x, dim=dim, inputs=inputs).assign_attrs(
+            test=self.title,
+            null_hypothesis=self.null,
+            alternative_hypothesis=self.alternative,
+            **bootstrap_attrs(draws, checked_seed(seed)),
+        )
 
     def _compute(self, path: bool, pvalue: bool, batch: Batch) -> Results:
         trace = np.full(batch.values.shape, np.nan) if path else NO_PATH

@@ -36,6 +36,11 @@ def checked_seed(seed: Any) -> int:
     return DEFAULT_SEED if seed is None else checks.seed_value(seed)
 
 
+def bootstrap_attrs(draws: int | None, seed: int) -> dict[str, str | int]:
+    """What a result says of its bootstrap. The seed is text, since it may have 128 bits."""
+    return {"bootstrap": draws, "bootstrap_seed": str(seed)} if draws else {}
+
+
 def pairs(count: int, draws: int, length: int) -> Iterator[tuple[Ints, Ints]]:
     """The series and the draw number of every lane, in tiles that suit series of `length`."""
     lanes = min(max(2**21 // length, 1), TILE)

@@ -34,8 +34,12 @@ class _MeanTest(ChangeTest):
 
 @dataclass(frozen=True)
 class KnownLR(_MeanTest):
-    """The likelihood ratio test, given the rows of the models in ``inputs["model"]``."""
+    """The likelihood ratio test, given the rows of the models in ``inputs["model"]``.
 
+    If `centred`, each series is first moved to its model's mean.
+    """
+
+    centred: bool = False
     title = "likelihood ratio"
 
     @property
@@ -47,24 +51,30 @@ class KnownLR(_MeanTest):
         return {"magnitude": _MAGNITUDE}
 
     def statistics(self, batch: Batch, path: Floats) -> Results:
-        found = mean_change.known_lr(batch.values, floats(batch.inputs["model"]), path)
+        values, models = batch.values, floats(batch.inputs["model"])
+        if self.centred:
+            values = values - standardise(values)[1] + models[:, rows.MEAN]
+        found = mean_change.known_lr(values, models, path)
         results = {"statistic": found[0], "location": found[1], "magnitude": found[2]}
         if not (found[0] >= 0).all():
             faults = [np.isnan(found[1]), found[0] < 0]
             results["status"] = np.select(faults, [status.BAD_MODEL, status.TOO_SHORT]).astype("i1")
         return results
 
+    def on_segments(self) -> ChangeTest:
+        return KnownLR(centred=True)  # after a first shift, the mean is no longer known
+
     @property
     def bootstrap_min_length(self) -> int:
         return self.min_length
 
-    def null_statistics(self, batch: Batch) -> NullStatistics:
+    def null_statistics(self, batch: Batch, margin: int = 0) -> NullStatistics:
         n, models = len(batch.values), batch.inputs["model"]
 
         def drawn(series: Ints, streams: Streams) -> Floats:
             own = floats(models[series])
             return self.statistic_of(
-                Batch(_gaussian_series(own, n, streams), series, {"model": own})
+                Batch(_gaussian_series(own, n, streams), series, {"model": own}), margin
             )
 
         return drawn

@@ -13,7 +13,7 @@ from aggstudy.kernels.step import without_step
 
 MIN_LENGTH = 10
 _BURN_IN = 50
-_AIC = 2.0
+_AIC = 2.0  # its penalty per lag
 # How many times the largest squared residual a step must explain, to be more than an outlier.
 _OUTLIER = 2.0
 
@@ -48,17 +48,28 @@ class Sieve:
 
     def draw(self, series: Ints, streams: Streams) -> Floats:
         """A tile in the data's units, whose lane i imitates series ``series[i]``."""
-        fit = self.fit
-        picks = streams.integers(len(fit.z) + _BURN_IN, 2**31)
-        drawn = kernels.resample(fit.z, fit.coefficients, fit.orders, self.pool, series, picks)
-        drawn *= self.scale[series]
-        drawn += self.mean[series]
-        return drawn
+        # The series' own first values are a start that is already near the stationary law.
+        past = self.fit.z[: len(self.fit.coefficients), series]
+        return self._run_on(past, series, streams, len(self.pool) + _BURN_IN)[_BURN_IN:]
+
+    def draw_after(self, deviations: Floats, series: Ints, streams: Streams) -> Floats:
+        """As `draw`, but running on from a tile of earlier `deviations` from the mean."""
+        past = deviations[::-1][: len(self.fit.coefficients)] / self.scale[series]
+        return self._run_on(past, series, streams, len(self.pool))
 
     def sample(self, count: int, seed: int, *, first: int = 0, replicate: int = 0) -> Floats:
         """`count` draws of the first series, numbered from `first`: those that a test makes."""
         streams = Streams(seed, BOOTSTRAP, replicate, np.arange(first, first + count))
         return self.draw(ints(np.zeros(count)), streams)
+
+    def _run_on(self, past: Floats, series: Ints, streams: Streams, n: int) -> Floats:
+        fit, picks = self.fit, streams.integers(n, 2**31)
+        drawn = kernels.resample(
+            floats(past), fit.coefficients, fit.orders, self.pool, series, picks
+        )
+        drawn *= self.scale[series]
+        drawn += self.mean[series]
+        return drawn
 
 
 def fit_sieve(values: Floats) -> Sieve:
@@ -79,12 +90,7 @@ def fit_sieve(values: Floats) -> Sieve:
         total, _, largest = kernels.even_moments(fit_autoregression(level, None).residuals())
         clear &= np.expm1(step.ratio / n) * total > _OUTLIER * largest
         z = floats(np.where(clear, level, z))
-    return sieve_of(fit_autoregression(z, None, penalty=_AIC), mean, scale)
-
-
-def sieve_of(fit: Autoregression, mean: Floats, scale: Floats) -> Sieve:
-    """The sieve of a given fit, whose roots it moves inside the unit circle if they are not."""
-    n = len(fit.z)
+    fit = fit_autoregression(z, None, penalty=_AIC)
     count = n - fit.orders
     pool = fit.residuals() * np.sqrt(count / (count - fit.orders - 1))
     kernels.make_stationary(fit.coefficients, 1 - 0.5 / n)

@@ -191,25 +191,23 @@ def make_stationary(coefficients: Floats, radius: float) -> None:
 
 @kernel
 def resample(
-    z: Floats, coefficients: Floats, orders: Ints, pool: Floats, series: Ints, picks: Ints
+    past: Floats, coefficients: Floats, orders: Ints, pool: Floats, series: Ints, picks: Ints
 ) -> Floats:
     """Autoregressions about zero, whose innovations are drawn from the residuals in `pool`.
 
-    Lane i follows series ``series[i]``, and starts from that series' first values in `z`.
-    `picks` are uniform on 0 to 2**31; its rows beyond the length of `z` are the burn-in.
+    Lane i follows series ``series[i]``, and runs on from its values in `past`, which has the
+    latest first. `picks` are uniform on 0 to 2**31, one for each value drawn.
     """
-    (total, lanes), n = picks.shape, len(z)
+    (total, lanes), n = picks.shape, len(pool)
     top = 0
     for lane in range(lanes):
         top = max(top, orders[series[lane]])
     x, weights = np.zeros((top + total, lanes)), np.empty((top + 1, lanes))
     for lane in range(lanes):
-        own = series[lane]
-        p = orders[own]
         for lag in range(top + 1):
-            weights[lag, lane] = coefficients[lag, own]
-        for t in range(p):
-            x[top - p + t, lane] = z[t, own]
+            weights[lag, lane] = coefficients[lag, series[lane]]
+        for t in range(min(orders[series[lane]], len(past))):
+            x[top - 1 - t, lane] = past[t, lane]
     for t in range(total):
         now = x[top + t]
         for lane in range(lanes):
@@ -220,4 +218,4 @@ def resample(
             weight, then = weights[lag], x[top + t - lag]
             for lane in range(lanes):
                 now[lane] += weight[lane] * then[lane]
-    return x[top + total - n :]
+    return x[top:]

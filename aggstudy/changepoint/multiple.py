@@ -1,0 +1,215 @@
+"""`find_changes`: the search for several changes, on labelled data."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.changepoint import segments, sieve
+from aggstudy.changepoint.base import ChangeTest
+from aggstudy.changepoint.bootstrap import bootstrap_attrs, checked_draws, checked_seed
+from aggstudy.changepoint.registry import prepare_test
+from aggstudy.changepoint.search import Search
+from aggstudy.errors import InputError
+from aggstudy.estimation.regression import flag
+from aggstudy.kernels import rows, status
+from aggstudy.labelled import checks
+from aggstudy.labelled.batch import Batch, Method, Output, Results
+from aggstudy.labelled.bridge import map_series
+from aggstudy.labelled.series import SeriesLike, as_series
+
+DRAWS = 499
+UNTESTED = Output("stretches on which the test gave no result", dtype=int)
+
+
+@dataclass(frozen=True)
+class SearchPlan:
+    """How to search. A segment has at least `shortest` observations, and `share` of them all."""
+
+    test: ChangeTest
+    alpha: float
+    shortest: int
+    share: float
+    draws: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.draws is None and not self.test.has_limit_law:
+            raise InputError(
+                f"bootstrap = None is not allowed: the {self.test.title} test has no limit law, "
+                f"so give a number of draws, such as {DRAWS}"
+            )
+        if self.draws and 1 / (self.draws + 1) > self.alpha:
+            raise InputError(
+                f"bootstrap = {self.draws} is too few: no p-value could reach alpha = "
+                f"{self.alpha:g}. Give at least {math.ceil(1 / self.alpha) - 1} draws"
+            )
+
+    def most_changes(self, n: int) -> int:
+        """How many changes a series of up to `n` observations can hold; at least 1."""
+        most = n // self.shortest
+        return max(min(most, int(1 / self.share + 1e-9)) if self.share else most, 2) - 1
+
+    def search(self, batch: Batch) -> Search:
+        """The search of the one series of `batch`, after the differences that the test takes."""
+        test, batch = self.test.on_segments().stationary_form(batch)
+        margin = max(self.shortest, math.ceil(self.share * len(batch.values)))
+        return Search(test, batch, self.alpha, margin, self.draws, self.seed)
+
+
+def fraction(name: str, value: Any) -> float:
+    """One number between 0 and 1."""
+    array = checks.fractions(name, value)
+    if array.ndim:
+        raise InputError(f"{name} = {value!r} is not allowed: give one number, not several")
+    return float(array)
+
+
+def segment_rule(min_segment: Any, shortest: int, share: float) -> tuple[int, float]:
+    """The `shortest` and `share` of a plan: the user's least length, or else these defaults."""
+    if min_segment is None:
+        return shortest, share
+    return checks.whole("min_segment", min_segment, sieve.MIN_LENGTH), 0.0
+
+
+def one_by_one(
+    function: Callable[[Batch, Results], int], outputs: Mapping[str, Output], batch: Batch
+) -> Results:
+    """Call `function` with each series alone and its part of the outputs; it returns a status."""
+    n, count = batch.values.shape
+    results = {name: output.blank(count, n) for name, output in outputs.items()}
+    codes = np.zeros(count, np.int8)
+    for lane in range(count):
+        own = {name: values[lane, ...] for name, values in results.items()}
+        codes[lane] = function(batch.take(np.array([lane])), own)
+    return {**results, "status": codes}
+
+
+def is_lone(result: xr.Dataset) -> bool:
+    """Whether `result` is that of one series in memory, whose padding can be dropped."""
+    return result.status.ndim == 0 and result.status.chunks is None
+
+
+def find_changes(
+    x: SeriesLike,
+    test: str | Callable[..., xr.Dataset] = "lr",
+    alpha: float = 0.05,
+    *,
+    min_segment: int | None = None,
+    bootstrap: int | None = DRAWS,
+    seed: int | None = None,
+    level: float | None = 0.95,
+    fit: bool = True,
+    dim: str = "time",
+    **options: Any,
+) -> xr.Dataset:
+    """Find several changes, by Inclan & Tiao's (1994) iteration with any of the tests.
+
+    It finds the first and the last change and looks between them, then tests each change again
+    between its two neighbours until none moves. `alpha` is the level of each test, so it is also
+    the chance of finding any change in a series that has none.
+
+    Parameters
+    ----------
+    x : DataArray, Series, list or 1-D array
+    test : str or test function
+        What kind of change to find: a function such as `cusum_squares_test`, or a name as in a
+        study file. The default, `lr_test` with an estimated model, finds shifts in the mean.
+    alpha : float
+    min_segment : int, optional
+        The fewest observations in a segment, at least 10. The default is 5% of the series, and at
+        least 15.
+    bootstrap : int or None
+        The number of draws for each p-value and interval. None takes p-values from the limit law,
+        which finds false changes under strong autocorrelation.
+    seed : int, optional
+        The seed of the draws; 0 by default.
+    level : float or None
+        The confidence level of the intervals, or None for no intervals.
+    fit : bool
+        Fit an ARIMA model to each segment, with the p and q up to 2 that have the least AIC. If
+        the test differences the series, unit-root tests choose each segment's d, up to the test's.
+    dim : str
+        The time dimension.
+    **options
+        The test's own, such as ``p``, ``lags``, ``d``, ``scale`` or ``model``.
+
+    Returns
+    -------
+    Dataset
+        ``count``; over ``change``, ``location``, ``lower``, ``upper``, ``statistic`` and
+        ``pvalue``; over ``segment``, ``start``, ``end`` and the variables of a `fit`, so that
+        ``result.sel(segment=1)`` serves as a model; ``untested``, the number of stretches on which
+        the test failed; and ``status``. In a batch, ``change`` and ``segment`` are padded with NaN.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> result = ag.find_changes(ag.datasets.nile())
+    >>> result.location.dt.year.values, result.mu.values.round(-1)
+    (array([1898]), array([1100.,  850.]))
+    """
+    chosen, inputs = prepare_test(test, **options)
+    rule = segment_rule(min_segment, 15, 0.05)
+    draws = checked_draws(bootstrap)
+    plan = SearchPlan(chosen, fraction("alpha", alpha), *rule, draws, checked_seed(seed))
+    level, fit = None if level is None else fraction("level", level), flag("fit", fit)
+    x = as_series(x, dim)
+    outputs = _outputs(plan.most_changes(x.sizes[dim]), level, fit)
+    compute = partial(one_by_one, partial(_find, plan, level, fit), outputs)
+    least = max(2 * plan.shortest + chosen.differences, chosen.bootstrap_min_length)
+    result = map_series(Method(compute, outputs, least), x, dim=dim, inputs=inputs)
+    if is_lone(result):
+        count = int(result["count"])
+        result = result.isel(change=slice(count), segment=slice(count + 1))
+    return result.assign_attrs(
+        test=chosen.title, alpha=plan.alpha, **bootstrap_attrs(draws, plan.seed)
+    )
+
+
+def _outputs(most: int, level: float | None, fit: bool) -> dict[str, Output]:
+    change, segment = {"change": np.arange(1, most + 1)}, {"segment": np.arange(1, most + 2)}
+    outputs = {
+        "count": Output("number of changes", dtype=int),
+        "location": Output("last time before the change", "location", change),
+        "statistic": Output("statistic between the neighbouring changes", dims=change),
+        "pvalue": Output("p-value between the neighbouring changes", dims=change),
+    }
+    for end in ("lower", "upper") if level else ():
+        outputs[end] = Output(
+            f"{end} end of the location's interval, level {level}", "location", change
+        )
+    outputs["start"] = Output("first time of the segment", "location", segment)
+    outputs["end"] = Output("last time of the segment", "location", segment)
+    for name, output in segments.model_outputs().items() if fit else ():
+        outputs[name] = replace(output, dims={**segment, **output.dims})
+    return {**outputs, "untested": UNTESTED}
+
+
+def _find(plan: SearchPlan, level: float | None, fit: bool, batch: Batch, out: Results) -> int:
+    search = plan.search(batch)
+    changes, n, lost = search.changes(), len(search.batch.values), plan.test.differences
+    if (0, n) in search.failures:
+        return search.failures[0, n]
+    out["count"][...], out["untested"][...] = len(changes), len(search.failures)
+    cuts = [0, *(change.cut for change in changes), n]
+    for i, change in enumerate(changes):
+        out["location"][i] = change.cut + lost - 1
+        out["statistic"][i], out["pvalue"][i] = change.statistic, change.pvalue
+        if level:
+            lower, upper = search.interval(
+                cuts[i], change.cut, cuts[i + 2], level, plan.draws or DRAWS
+            )
+            out["lower"][i], out["upper"][i] = lower + lost - 1, upper + lost - 1
+    highest_d = int(batch.inputs["model"][0, rows.D]) if "model" in batch.inputs else lost
+    for i, (low, high) in enumerate(pairwise([0, *(cut + lost for cut in cuts[1:])])):
+        out["start"][i], out["end"][i] = low, high - 1
+        model = segments.best_model(batch.values[low:high], highest_d) if fit else {}
+        for name, value in model.items():
+            out[name][i] = value
+    return status.OK
