@@ -7,7 +7,7 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.estimation.likelihood import MaximumLikelihood
-from aggstudy.estimation.regression import flag
+from aggstudy.estimation.regression import flag, lag_count
 from aggstudy.labelled import checks
 from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike
@@ -64,9 +64,9 @@ def fit(
     """
     p, d, q = _entries("order", (None, 0, None) if order is None else order, "p, d, q")
     d = checks.whole("d", d)
-    highest = [checks.whole("max_order", v) for v in _entries("max_order", max_order, "p, q")]
+    highest = [lag_count("max_order", v) for v in _entries("max_order", max_order, "p, q")]
     p, q = (
-        (0, high) if value is None else (checks.whole(name, value),) * 2
+        (0, high) if value is None else (lag_count(name, value),) * 2
         for name, value, high in zip("pq", (p, q), highest, strict=True)
     )
     seasonal = _seasonal(seasonal_order)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggstudy.estimation.regression import arma_outputs, inside, padded, settle
+from aggstudy.errors import InputError
+from aggstudy.estimation.regression import LongOrder, arma_outputs, inside, padded, settle
 from aggstudy.estimation.starts import starting_points
 from aggstudy.kernels import hannan_rissanen as stages
 from aggstudy.kernels import likelihood, rows, status
@@ -13,6 +14,8 @@ from aggstudy.kernels.compiled import Bools, Floats, floats, ints
 from aggstudy.kernels.maximise import Problem
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 
+# A Newton step evaluates the likelihood at a number of points that grows as the square of this.
+MOST_COEFFICIENTS = 32
 # Differences below this share of a series' size are its rounding errors.
 _ROUNDING = 1e-14
 
@@ -41,13 +44,26 @@ class MaximumLikelihood:
     mean: bool = True
     restarts: bool = True
     errors: bool = True
+    long_order: LongOrder = (0, None)
+
+    def __post_init__(self) -> None:
+        if self.size > MOST_COEFFICIENTS:
+            raise InputError(
+                f"the orders allow {self.size} coefficients, and maximum likelihood takes at most "
+                f"{MOST_COEFFICIENTS}: lower them, use seasonal terms, or use hannan_rissanen()"
+            )
+
+    @property
+    def size(self) -> int:
+        """The most ARMA coefficients that a fit can have."""
+        return self.p[1] + self.q[1] + self.seasonal_p + self.seasonal_q
 
     @property
     def min_length(self) -> int:
         """More differences than parameters, and more than the longest seasonal lag."""
-        count = self.p[1] + self.q[1] + self.seasonal_p + self.seasonal_q + self.mean + 1
         span = max(self.seasonal_p, self.seasonal_q) * self.period
-        return self.d + self.seasonal_d * self.period + max(count, span) + 1
+        needs = (self.size + self.mean + 1, span, (self.long_order[1] or self.long_order[0]) + 1)
+        return self.d + self.seasonal_d * self.period + max(needs) + 1
 
     def outputs(self) -> dict[str, Output]:
         """The variables of a fit."""
@@ -79,7 +95,7 @@ class MaximumLikelihood:
         w = difference(batch.values, self.d, self.seasonal_d, self.period)
         y, centre, scale = stages.standardise(w, self.mean)
         n, count = y.shape
-        e = stages.long_autoregression(y, *settle((0, None), n))[0]
+        e = stages.long_autoregression(y, *settle(self.long_order, n))[0]
         chosen = stages.best_regression(y, e, *self.p, *self.q)[2]
         results = {name: output.blank(count, n) for name, output in self.outputs().items()}
         codes = np.full(count, status.SINGULAR, np.int8)

@@ -18,6 +18,7 @@ from aggstudy.labelled.series import SeriesLike
 
 # The lowest and the highest order of the long autoregression; None is the default for the length.
 LongOrder = tuple[int, int | None]
+MOST_LAGS = 400
 
 
 def hannan_rissanen(
@@ -71,8 +72,8 @@ def hannan_rissanen(
     (1, 1, array([0.81, 0.  ]))
     """
     estimator = HannanRissanen(
-        checks.whole("p", p),
-        checks.whole("q", q),
+        lag_count("p", p),
+        lag_count("q", q),
         flag("select", select),
         flag("demean", demean),
         long_range(long_order),
@@ -163,8 +164,16 @@ def long_range(value: Any) -> LongOrder:
     pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
     if len(pair) != 2:
         raise InputError(f"long_order = {value!r} is not allowed: give an order, or (low, high)")
-    low = checks.whole("long_order", pair[0])
-    return low, None if pair[1] is None else checks.whole("long_order's upper end", pair[1], low)
+    low = lag_count("long_order", pair[0])
+    return low, None if pair[1] is None else lag_count("long_order's upper end", pair[1], low)
+
+
+def lag_count(name: str, value: Any, minimum: int = 0) -> int:
+    """`value` as an order that a regression can hold in memory."""
+    count = checks.whole(name, value, minimum)
+    if count > MOST_LAGS:
+        raise InputError(f"{name} = {count} is too high: use an order of at most {MOST_LAGS}")
+    return count
 
 
 def flag(name: str, value: Any) -> bool:
