@@ -52,9 +52,8 @@ def note_skipped(grid: Grid, rows: Iterable[int], place: str, request: Request) 
     if filled:
         text = shown((grid.delimiter or " ").join(grid.row(filled[0])))
         which = "line" if len(filled) == 1 else "from line"
-        request.note(
-            f"Skipped {counted(len(filled), 'row')} {place} ({which} {grid.lines[filled[0]]}: {text})."
-        )
+        first = f"{which} {grid.lines[filled[0]]}: {text}"
+        request.note(f"Skipped {counted(len(filled), 'row')} {place} ({first}).")
 
 
 def _fitting(rows: list[Row], grid: Grid, values: list[int], width: int) -> list[Row]:
@@ -64,11 +63,14 @@ def _fitting(rows: list[Row], grid: Grid, values: list[int], width: int) -> list
         return [row for row in spaced if len(row.cells) == width]
     if not values:
         return rows[-1:]
+
+    def covers(cells: list[str]) -> bool:
+        return 2 * sum(j < len(cells) and bool(cells[j]) for j in values) >= len(values)
+
     return [
         row
         for row in rows
-        if 2 * sum(j < len(row.cells) and bool(row.cells[j]) for j in values) >= len(values)
-        or (len(row.cells) > 1 and role(row.cells[0]))
+        if (len(row.cells) > 1 or values == [0]) and (role(row.cells[0]) or covers(row.cells))
     ]
 
 

@@ -89,7 +89,11 @@ def _pattern(grid: Grid, head: list[Row]) -> Pattern:
     anchor = next((j for j in columns if tally[j, Kind.DATE] > data[j] / 4), None)
     if anchor is None and len(columns) > 1:
         cells = ((j, [row.cells[j] for row in rows if j < len(row.cells)]) for j in columns)
-        anchor = next((j for j, column in cells if looks_like_time(column)), None)
+        anchor = next((j for j, column in cells if _is_time(column)), None)
+    if anchor is not None:  # titles and notes have no say in the shape of the data rows
+        rows = [row for row in rows if anchor < len(row.cells) and is_datum(row.cells[anchor])]
+        filled = {j for row in rows for j, cell in enumerate(row.cells) if is_datum(cell)}
+        columns = [j for j in columns if j in filled]
     widths = Counter(int(grid.widths[row.position]) for row in rows)
     width = max(widths, key=lambda width: (widths[width], width))
     if grid.delimiter == " ":
@@ -100,14 +104,21 @@ def _pattern(grid: Grid, head: list[Row]) -> Pattern:
     return Pattern(columns, anchor, width, grid.delimiter == " ")
 
 
+def _is_time(cells: list[str]) -> bool:
+    numbers = [cell for cell in cells if is_datum(cell)]
+    one_year = len(set(numbers)) == 1 and re.fullmatch(r"(19|20)\d\d", numbers[0])
+    return bool(one_year) or looks_like_time(numbers)
+
+
 def _first_row(head: list[Row], pattern: Pattern) -> int:
     for place, (position, row) in enumerate(head):
         if pattern.anchor is None:
             numbers = pattern.count(row, Kind.NUMBER, Kind.DATE)
             named = pattern.count(row, Kind.TEXT)
-            if pattern.has_values(row) and (numbers > named or not named):
-                if numbers or place or not re.search("[a-z]", "".join(row).replace("nan", "")):
-                    return position
+            # A first row of only "x" or "na" is a name, although these mark missing values too.
+            name = place == 0 and not numbers and "".join(row).islower() and "nan" not in row
+            if pattern.has_values(row) and (numbers > named or not named) and not name:
+                return position
         elif is_datum(pattern.time_of(row)):
             if not _is_title(row, [later.cells for later in head[place + 1 : place + 12]], pattern):
                 return position

@@ -86,12 +86,11 @@ def check_one_series(labels: Array, table: Table, others: list[int], request: Re
     repeats = pd.Index(labels).duplicated()
     rows = np.flatnonzero(labels == labels[repeats.argmax()])
     # A label of a series takes few values; a column of values takes many.
-    few = max(2 * len(rows), 4)
+    few = min(max(2 * len(rows), len(labels) // 20), len(labels) // 2)
     keys = [
         j
         for j in others
-        if len(set(table.take(rows).sample(j))) > 1
-        and len(pd.unique(table.grid.column(j))) <= max(few, len(labels) // 20)
+        if len(set(table.take(rows).sample(j))) > 1 and len(pd.unique(table.grid.column(j))) <= few
     ]
     if repeats.mean() > 0.1:
         lines = " and ".join(map(str, table.grid.lines[rows[:2]]))

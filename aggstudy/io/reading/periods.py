@@ -22,7 +22,8 @@ _MONTH, _DAY = "(?P<month>00?)", "(?P<day>00?)(?:st|nd|rd|th|er)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _GAP = r"(?: de |[-/ .,:_]{0,3})"
 _CLOCK = (
-    r"(?:(?:T|,? +|_)(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?"
+    r"(?:(?:T|,? +|_)(?P<hour>00?):(?P<minute>00)"
+    r"(?::(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?"
     r" ?(?P<noon>[ap]m)? ?(?:Z|UTC|GMT|(?P<zone>[-+]00):?(?P<zone_minute>00)?)?)?"
 )
 _FORMS = (

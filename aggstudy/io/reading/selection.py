@@ -71,9 +71,10 @@ def value_column(table: Table, taken: list[int], request: Request) -> int:
     others = [j for j in range(len(table.names)) if j not in taken + chosen]
     numeric = [j for j in others if _is_numeric(table, j, request)]
     if not numeric:
+        titles = listed(map(table.title, range(len(table.names))))
         raise InputError(
-            f"no column of values was found among {listed(map(table.title, range(len(table.names))))}"
-            f": name one that holds numbers with {option('column')}"
+            f"no column of values was found among {titles}: "
+            f"name one that holds numbers with {option('column')}"
         )
     likely = [j for j in numeric if not _is_clock(table, j)] or numeric
     standard = [j for j in likely if key(table.names[j]) == "obsvalue"]

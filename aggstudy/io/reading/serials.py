@@ -38,6 +38,8 @@ def looks_like_time(cells: Sequence[str], *, named: bool = False) -> bool:
     usual = np.sort(np.abs(moves))[(len(moves) - 1) // 2]
     regular = np.mean(np.abs(np.abs(moves) - usual) <= 0.14 * usual) >= 0.6
     onward = max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.65
+    if named and onward and _are_years(numbers):
+        return True
     if (numbers % 1).any():
         exact = np.mean(np.isclose(np.abs(moves), usual)) >= 0.6
         in_years = _are_years(numbers) and np.isclose(usual, [1 / 12, 0.25, 0.5], 0.05).any()

@@ -29,9 +29,14 @@ class Shapes:
 
     def __init__(self, cells: Cells) -> None:
         self.cells = cells
-        each = shape_of("\0".join(cells.tolist())).split("\0") if len(cells) else []
-        self.codes, distinct = pd.factorize(np.array(each, dtype=object))
-        self.distinct: list[str] = distinct.tolist()
+        self.codes = np.zeros(len(cells), np.int64)
+        self.distinct = [shape_of(cell) for cell in cells[:1]]
+        joined = shape_of("\0".join(cells.tolist()))
+        # A column of dates mostly has a single shape, and then nothing needs grouping.
+        alike = len(joined) + 1 == len(cells) * (len("".join(self.distinct)) + 1)
+        if len(cells) and not (alike and joined == "\0".join(self.distinct * len(cells))):
+            self.codes, distinct = pd.factorize(np.array(joined.split("\0"), dtype=object))
+            self.distinct = distinct.tolist()
 
     def map(self, function: Callable[[str], Any], dtype: type = bool) -> NDArray[Any]:
         """Give each cell the result of `function` for its shape."""

@@ -150,7 +150,8 @@ def year_matrix(table: Table, request: Request) -> Table | None:
         refuse_several(table, rest, "the table has several rows for a year")
     request.note(
         "The table was read as one series, with a row for each year and a column for each "
-        f"{'month' if len(parts) == 12 else 'quarter'}. For one column alone, give {option('column')}."
+        f"{'month' if len(parts) == 12 else 'quarter'}. "
+        f"For one column alone, give {option('column')}."
     )
     if left := [table.title(j) for j in rest if Kind.NUMBER in map(kind, table.sample(j))]:
         request.note(f"Left out {counted(len(left), 'other column')}: {listed(left)}.")
