@@ -10,11 +10,11 @@ from aggstudy.errors import InputError
 from aggstudy.kernels.aggregate import aggregate_rows
 from aggstudy.kernels.compiled import Array, Floats, floats, ints
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import axis, require_matching
-from aggstudy.labelled.calendar import ALIGN, PERIODS, whole_blocks
+from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.calendar import ALIGN, whole_blocks
 from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import SeriesLike, as_series, clock_of, groups
-from aggstudy.models.weights import aggregation_orders, block_weights
+from aggstudy.models.weights import block_orders, block_weights, over_series
 
 
 def aggregate(
@@ -59,7 +59,7 @@ def aggregate(
     """
     x = as_series(x, dim)
     checks.choice("align", align, ALIGN)
-    labels, orders = _orders(m)
+    labels, orders = block_orders(m)
     if labels.ndim and labels.dims[0] in x.dims:
         raise InputError(
             f"x already has a dimension {labels.dims[0]!r}: select one value of it, or give the "
@@ -71,9 +71,7 @@ def aggregate(
     for order in orders:
         _check_order(order, clock, how, weights, align, x.sizes.get("series"))
 
-    if weights is not None and (
-        np.ndim(weights) == 2 or getattr(weights, "dims", ()) == ("series",)
-    ):
+    if over_series(weights):
         return _over_series(x, m, how, weights, align, dim)
 
     at = x.dims.index("replicate") if "replicate" in x.dims else x.ndim - 1
@@ -88,23 +86,6 @@ def aggregate(
         return x.copy(deep=False, data=data.squeeze(at))
     dims = (*x.dims[:at], labels.dims[0], *x.dims[at:])
     return xr.DataArray(data, x.coords, dims, x.name, x.attrs).assign_coords(labels.coords)
-
-
-def _orders(m: Any) -> tuple[xr.DataArray, list[int | str]]:
-    """The labels of `m`, and its entries: numbers, or names of calendar periods."""
-    entries = list(m) if isinstance(m, list | tuple) else np.ravel(m).tolist()
-    if not any(isinstance(entry, str) for entry in entries):
-        labels = aggregation_orders(m)
-        return labels, labels.values.ravel().tolist()
-    orders: list[int | str] = [
-        checks.choice("m", entry, PERIODS)
-        if isinstance(entry, str)
-        else checks.whole("m", entry, 1)
-        for entry in entries
-    ]
-    if isinstance(m, str | xr.DataArray):
-        return xr.DataArray(m), orders
-    return axis("m", map(str, orders)), orders
 
 
 def _check_order(

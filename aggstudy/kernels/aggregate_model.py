@@ -38,14 +38,17 @@ def raise_roots(ar: Wide, m: int) -> Wide:
         return ar
     psi = over(ar[:1], ar, np.int64(1), p * m + 1)
     found, misfit = recurrences(psi, np.int64(0), m, p, p)
-    order = 1
-    while order < p and misfit[order] > ALIASED:
-        order += 1
-    return found[order, : order + 1]
+    for order in range(1, p):
+        size = 0.0
+        for i in range(min(p, order * m + 1)):
+            size = max(size, abs(psi[order * m - i].real))
+        if misfit[order] <= ALIASED * min(size, 1.0):
+            return found[order, : order + 1]
+    return found[p]
 
 
 @kernel
-def _exchange(ma: Wide, old: Wide, spacing: int, new: Wide, m: int) -> Wide:
+def exchange(ma: Wide, old: Wide, spacing: int, new: Wide, m: int) -> Wide:
     """The polynomial ``ma(B) new(B^(m spacing)) / old(B^spacing)``."""
     product = times(ma, new, m * spacing)
     return over(product, old, spacing, len(product) - (len(old) - 1) * spacing)
@@ -87,11 +90,11 @@ def _aggregate_row(row: Floats, weights: Floats, m: int, out: Floats) -> None:
     mean = row[rows.MEAN] * total.real * float(m) ** d * float(seasons) ** seasonal_d
 
     new_ar, new_seasonal_ar = raise_roots(ar, m), raise_roots(seasonal_ar, seasons)
-    filtered = _exchange(times(filtered, ma, one), ar, one, new_ar, m)
-    filtered = _exchange(filtered, seasonal_ar, period, new_seasonal_ar, seasons)
+    filtered = exchange(times(filtered, ma, one), ar, one, new_ar, m)
+    filtered = exchange(filtered, seasonal_ar, period, new_seasonal_ar, seasons)
     for step in range(d + seasonal_d):
         spacing, count = (one, m) if step < d else (period, seasons)
-        filtered = _exchange(filtered, difference, spacing, difference, count)
+        filtered = exchange(filtered, difference, spacing, difference, count)
     seasonal_variance = 1.0
     if seasons > 1:
         filtered, seasonal_ma = times(filtered, seasonal_ma, period), seasonal_ma[:1]
@@ -120,7 +123,7 @@ def aggregate_model_rows(models: Floats, weights: Floats, m: int, out: Floats) -
     converge, gets a NaN variance.
     """
     for i in range(len(models)):
-        if rows.is_stationary(models[i]):
+        if rows.is_stationary(models[i]) and models[i, rows.SIGMA2] >= 0.0:
             _aggregate_row(models[i], weights, m, out[i])
         else:
             out[i, rows.SIGMA2] = np.nan

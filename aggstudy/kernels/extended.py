@@ -106,15 +106,13 @@ def recurrences(series: Wide, start: int, step: int, width: int, most: int) -> t
     Window j is the `width` terms that end at ``start + j * step``, with zeros before the series.
     Row k of the first result is the polynomial c, starting with 1, that makes
     ``sum(c[i] * window[k - i])`` smallest, found by Gram-Schmidt. The second result is the norm
-    of what is left, relative to window k where that is smaller than 1.
+    of what is left.
     """
     rest = np.zeros((most + 1, width + most + 1), np.complex128)
     found = np.zeros((most + 1, most + 1), np.complex128)
     squares, misfit = zeros(most + 1), np.zeros(most + 1)
     for k in range(most + 1):
-        size = 0.0
         for i in range(min(width, start + k * step + 1)):
-            size = max(size, abs(series[start + k * step - i].real))
             rest[k, i] = series[start + k * step - i]
         rest[k, width + k] = ONE
         for j in range(k):
@@ -129,5 +127,5 @@ def recurrences(series: Wide, start: int, step: int, width: int, most: int) -> t
             squares[k] = muladd(rest[k, i], rest[k, i], squares[k])
         for i in range(k + 1):
             found[k, i] = rest[k, width + k - i]
-        misfit[k] = np.sqrt(squares[k].real) / min(size, 1.0) if size > 0.0 else 0.0
+        misfit[k] = np.sqrt(squares[k].real)
     return found, misfit

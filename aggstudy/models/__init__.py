@@ -1,5 +1,6 @@
 """The models and their algebra."""
 
 from aggstudy.models.arima import ARIMA
+from aggstudy.models.varma import VARMA
 
-__all__ = ["ARIMA"]
+__all__ = ["ARIMA", "VARMA"]

@@ -7,13 +7,16 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.errors import ConvergenceError, InputError
-from aggstudy.kernels import rows
+from aggstudy.kernels import rows, status
 from aggstudy.kernels.aggregate_model import aggregate_model_rows
 from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.kernels.interpreted import Deferred
 from aggstudy.labelled.axes import describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.table import flat_rows
 from aggstudy.models.weights import Weights, aggregation_orders, block_weights
+
+_AGGREGATE = Deferred(aggregate_model_rows)
 
 
 def aggregate_models(models: Floats, weights: Weights) -> Floats:
@@ -23,7 +26,7 @@ def aggregate_models(models: Floats, weights: Weights) -> Floats:
     """
     models, m = floats(models), len(weights.values)
     if m == 1 and weights.values[0] == weights.divisor:
-        changed = [not (rows.is_stationary(row) and rows.is_invertible(row)) for row in models]
+        changed = [not (_usable(row) and rows.is_invertible(row)) for row in models]
         if not any(changed):
             return models.copy()
         new = _aggregate(models[changed], weights)
@@ -31,6 +34,15 @@ def aggregate_models(models: Floats, weights: Weights) -> Floats:
         out[changed] = rows.widen(new, out.shape[1])
         return out
     return _aggregate(models, weights)
+
+
+def failure(row: Floats) -> int:
+    """The status of a row whose aggregate is NaN."""
+    return status.NOT_CONVERGED if _usable(row) else status.BAD_MODEL
+
+
+def _usable(row: Floats) -> bool:
+    return rows.is_stationary(row) and bool(row[rows.SIGMA2] >= 0)
 
 
 def _aggregate(models: Floats, weights: Weights) -> Floats:
@@ -41,7 +53,8 @@ def _aggregate(models: Floats, weights: Weights) -> Floats:
     # A power of two scales exactly, and keeps the squares of any weights in range.
     scale = 2.0 ** np.floor(np.log2(np.abs(weights.values).max()))
     newest_first = floats(weights.values[held[0] : held[-1] + 1][::-1] / scale)
-    aggregate_model_rows(models, newest_first, m, out)
+    work = (room**2 * (m + 30)).sum()  # about three microseconds each, in plain Python
+    _AGGREGATE(models, newest_first, m, out, small=work < 50_000)
     out[:, rows.SIGMA2] *= (scale / weights.divisor) ** 2
     out[:, rows.MEAN] *= scale
     out[:, rows.MEAN] /= weights.divisor
@@ -57,7 +70,7 @@ def aggregate_table(table: xr.DataArray, m: Any, how: str, weights: Any) -> xr.D
         flat = flat_rows(part)
         new = aggregate_models(flat, block_weights(order, how, weights))
         for cell in np.flatnonzero(np.isnan(new[:, 0])):
-            if rows.is_stationary(flat[cell]):
+            if _usable(flat[cell]):
                 index = tuple(map(int, np.unravel_index(cell, part.shape[:-1])))
                 raise not_converged(order, describe_cell(part, index))
         return xr.DataArray(new.reshape(*part.shape[:-1], -1), part.coords, part.dims)

@@ -17,14 +17,17 @@ from aggstudy.labelled.axes import Parameter, describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.aggregate import aggregate_table
 from aggstudy.models.equation import equation
+from aggstudy.models.orders import limit_table, order_bounds
 from aggstudy.models.table import (
     LAG_DIMS,
     build_table,
     coefficients,
     fit_table,
     flat_rows,
+    largest_first,
     map_rows,
     on_grid,
+    select,
 )
 
 Coefficients = Sequence[Parameter] | Array | xr.DataArray
@@ -186,13 +189,7 @@ class ARIMA:
         >>> ag.ARIMA(ar=[ag.axis("phi", [0.3, 0.8])]).sel(phi=0.8)
         ARIMA(1,0,0): (1 - 0.8 B) x[t] = e[t], var(e) = 1
         """
-        for name in labels:
-            checks.choice("the axis", name, map(str, self._table.dims[:-1]))
-        try:
-            return self._from_table(self._table.sel(labels))
-        except KeyError:
-            held = {name: self._table[name].values.tolist() for name in labels}
-            raise InputError(f"the model has no cell at {labels}: choose from {held}") from None
+        return self._from_table(select(self._table, labels))
 
     def aggregate(self, m: Any, how: str = "sum", weights: Any = None) -> Self:
         """The exact model of the series aggregated in blocks of `m`.
@@ -222,6 +219,35 @@ class ARIMA:
         ARIMA(1,0,0): (1 - 0.64 B) x[t] = e[t], var(e) = 1
         """
         return self._from_table(aggregate_table(self._table, m, how, weights))
+
+    def aggregate_orders(self, m: Any, how: str = "sum", weights: Any = None) -> xr.Dataset:
+        """The orders of the aggregate's model, by Pino & Morettin's Theorems 3.1 and 3.2.
+
+        They are upper bounds, since factors may cancel. The result holds ``p``, ``d``, ``q``,
+        ``seasonal_p``, ``seasonal_d``, ``seasonal_q`` and ``period``.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ar=[0.5], d=1).aggregate_orders([1, 2, 12]).q.values
+        array([0, 1, 2])
+        """
+        return order_bounds(self._table, m, how, weights)
+
+    def aggregate_limit(self, how: str = "sum") -> Self:
+        """The model that the centred and scaled aggregate approaches as m grows.
+
+        A sum is divided by ``m**(d + 1/2)``. A mean is divided by ``m**(d - 1/2)``, and so is a
+        first or last value unless d is 0. Here d counts seasonal differences too, and m runs
+        through the multiples of the period.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ar=[0.5], d=1).aggregate_limit()
+        ARIMA(0,1,1): (1 - B) x[t] = (1 + 0.2679 B) e[t], var(e) = 2.48803
+        """
+        return self._from_table(limit_table(self._table, how))
 
     def psi(self, n: int) -> xr.DataArray:
         """The weights of ``e[t], e[t-1], ...`` in ``x[t]``, for lags 0 to ``n - 1``.
@@ -275,9 +301,7 @@ class ARIMA:
         def both(row: Floats) -> Array:
             found = np.zeros((2, count), complex)
             for side, polynomial in enumerate(rows.polynomials(row)[:2]):
-                roots = np.roots(polynomial)
-                order = np.lexsort((-roots.imag, -roots.real, -np.abs(roots).round(10)))
-                found[side, : len(roots)] = roots[order]
+                found[side, : len(polynomial) - 1] = largest_first(np.roots(polynomial))
             return found
 
         labels = {"side": ["ar", "ma"], "root": np.arange(1, count + 1)}

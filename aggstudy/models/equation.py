@@ -1,5 +1,7 @@
 """A model written as its equation."""
 
+from collections.abc import Mapping
+
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Floats
 
@@ -21,6 +23,31 @@ def equation(row: Floats) -> str:
     left = f"{_factor(ar, 1)}{_factor(seasonal_ar, period)}{gap}{series}".strip()
     right = f"{_factor(ma, 1)}{_factor(seasonal_ma, period)} e[t]".strip()
     return f"{orders}: {left} = {right}, var(e) = {row[rows.SIGMA2]:.6g}"
+
+
+def vector_equation(fields: Mapping[str, Floats]) -> str:
+    """The equation of each series of one VARMA model, and the covariance of the innovations."""
+    integrated, centred = fields["d"].any(), fields["mean"].any()
+    name, lines = "w" if integrated or centred else "x", []
+    for i, (d, mean) in enumerate(zip(fields["d"], fields["mean"], strict=True)):
+        terms = [_lagged(fields["ar"], i, name), f" + e{i}[t]", _lagged(fields["ma"], i, "e")]
+        right = "".join(terms)
+        line = f"{name}{i}[t] = {'-' * (right[1] == '-')}{right[3:]}"
+        if name == "w":
+            line += f",  w{i}[t] = " + f"{_difference(1, int(d))} x{i}[t]".strip()
+            line += f" {'-' if mean > 0 else '+'} {abs(mean):.6g}" if mean else ""
+        lines.append(line)
+    cov = ", ".join(f"[{', '.join(f'{value:.6g}' for value in row)}]" for row in fields["cov"])
+    return "\n".join(f"  {line}" for line in (*lines, f"cov(e) = [{cov}]"))
+
+
+def _lagged(matrices: Floats, i: int, name: str) -> str:
+    return "".join(
+        f" {'+' if value > 0 else '-'} {abs(value):.4g} {name}{j}[t-{lag}]"
+        for lag, matrix in enumerate(matrices, start=1)
+        for j, value in enumerate(matrix[i])
+        if value
+    )
 
 
 def _power(lag: int) -> str:

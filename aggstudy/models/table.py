@@ -100,6 +100,22 @@ def _pack_fit(*arrays: Array, names: list[str]) -> Floats:
     return rows.pack(dict(zip(names, arrays, strict=True)))
 
 
+def select(table: xr.DataArray, labels: Mapping[str, Any]) -> xr.DataArray:
+    """The models at the given labels."""
+    for name in labels:
+        checks.choice("the axis", name, map(str, table.dims[:-1]))
+    try:
+        return table.sel(labels)
+    except KeyError:
+        held = {name: table[name].values.tolist() for name in labels}
+        raise InputError(f"the model has no cell at {labels}: choose from {held}") from None
+
+
+def largest_first(roots: Array) -> Array:
+    """`roots` by falling modulus; of a conjugate pair, the upper one first."""
+    return roots[np.lexsort((-roots.imag, -roots.real, -np.abs(roots).round(10)))]
+
+
 def flat_rows(table: xr.DataArray) -> Floats:
     """The rows of a table, as a 2-D array."""
     return floats(table.values.reshape(-1, table.sizes[PARAMETER]))

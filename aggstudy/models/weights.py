@@ -9,7 +9,8 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import swept
+from aggstudy.labelled.axes import axis, swept
+from aggstudy.labelled.calendar import PERIODS
 
 HOW = ("sum", "mean", "first", "last")
 
@@ -39,12 +40,41 @@ def aggregation_orders(m: Any) -> xr.DataArray:
     return orders.copy(data=checks.wholes("m", orders.values, 1))
 
 
+def block_orders(m: Any) -> tuple[xr.DataArray, list[int | str]]:
+    """The labels of `m`, and its entries: numbers, or names of calendar periods."""
+    entries = list(m) if isinstance(m, list | tuple) else np.ravel(m).tolist()
+    if not any(isinstance(entry, str) for entry in entries):
+        labels = aggregation_orders(m)
+        return labels, labels.values.ravel().tolist()
+    orders: list[int | str] = [
+        checks.choice("m", entry, PERIODS)
+        if isinstance(entry, str)
+        else checks.whole("m", entry, 1)
+        for entry in entries
+    ]
+    if isinstance(m, str | xr.DataArray):
+        return xr.DataArray(m), orders
+    return axis("m", map(str, orders)), orders
+
+
+def over_series(weights: Any) -> bool:
+    """Whether `weights` add the series."""
+    if isinstance(weights, xr.DataArray) and "series" in weights.dims:
+        return True
+    return weights is not None and checks.numeric("weights", weights).ndim == 2
+
+
 def block_weights(m: int, how: str = "sum", weights: Any = None, k: int | None = None) -> Weights:
     """The weights of one block. `k` is the number of series, where there are several.
 
     Weights labelled by ``series`` alone add the series, and leave time to `how`.
     """
     checks.choice("how", how, HOW)
+    if k is None and over_series(weights):
+        raise InputError(
+            f"weights have shape {np.shape(weights)} and would add several series, but there is "
+            f"only one: give shape ({m},), or use a VARMA, and data with the dimension 'series'"
+        )
     if isinstance(weights, xr.DataArray) and weights.dims == ("series",):
         over_time = block_weights(m, how)
         values = np.outer(over_time.values, checks.numeric("weights", weights.values))

@@ -11,6 +11,7 @@ from aggstudy.kernels.compiled import Ints
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import Parameter, as_parameter, swept
 from aggstudy.models.arima import ARIMA, model_table
+from aggstudy.models.varma import VARMA
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class LevelShift:
     Parameters
     ----------
     size : float or axis
-        In the units of the original series.
+        In the units of the original series. For a VARMA, it may vary over ``series``.
     at : float, list or axis
         A fraction between 0 and 1. A list becomes the axis ``at``.
 
@@ -57,11 +58,11 @@ class ModelChange:
     array([[ 1., 10.]])
     """
 
-    to: ARIMA | xr.Dataset
+    to: ARIMA | VARMA | xr.Dataset
     at: Parameter | list[float] = 0.5
 
     def __post_init__(self) -> None:
-        if not hasattr(self.to, "cov"):
+        if not isinstance(self.to, VARMA):
             model_table(self.to, "to")
         checks.fractions("at", swept("at", self.at).values)
 

@@ -15,16 +15,18 @@ from aggstudy.labelled import checks
 from aggstudy.labelled.axes import LONG_NAMES, as_parameter, broadcast, require_matching, swept
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.arima import ARIMA, model_table
+from aggstudy.models.varma import VARMA
 from aggstudy.simulation.changes import Change, LevelShift, ModelChange, as_changes, last_before
 from aggstudy.simulation.innovations import Innovations, Noise, as_innovations
 from aggstudy.simulation.process import Process, start_size
+from aggstudy.simulation.vector import VectorBlock, vector_arguments, vector_innovations
 
 # Numbers per chunk: small enough to stay in cache, large enough to hide Dask's cost per task.
 CHUNK_SIZE = 1_000_000
 
 
 def simulate(
-    model: ARIMA | xr.Dataset,
+    model: ARIMA | VARMA | xr.Dataset,
     n: int | list[int] | xr.DataArray,
     replicates: int,
     seed: int,
@@ -63,7 +65,7 @@ def simulate(
     Returns
     -------
     DataArray
-        Over ``(axes..., replicate, time)``, with time from 1.
+        Over ``(axes..., replicate, time)``, with time from 1. A VARMA has ``series`` before time.
 
     Examples
     --------
@@ -77,20 +79,28 @@ def simulate(
     stationary = checks.choice("start", start, ("stationary", "zero")) == "stationary"
     lengths = swept("n", n)
     length = int(checks.wholes("n", lengths.values, 1).max())
-    law = as_innovations(innovations, (replicates, length))
 
     changes = as_changes(change)
     shifts = [item for item in changes if isinstance(item, LevelShift)]
     switches = [item for item in changes if isinstance(item, ModelChange)]
-    tables = [model_table(model), *(model_table(item.to, "to") for item in switches)]
+    models = [model, *(item.to for item in switches)]
     ends = [*(_position(item, lengths) for item in switches), lengths]
     if any((np.diff(np.stack(broadcast(*ends)), axis=0) <= 0).ravel()):
         raise InputError("the model changes must come in order of time, each at its own `at`")
     sizes = [as_parameter("size", item.size) for item in shifts]
-    scalars = [*sizes, *(_position(item, lengths) for item in shifts), *ends]
+    times = [*(_position(item, lengths) for item in shifts), *ends]
 
-    block = _Block(law, seed, length, len(tables), len(shifts), stationary)
-    cube = lazy_cube(block, tables, scalars, replicates, chunks, {"time": np.arange(1, length + 1)})
+    labels = {"time": np.arange(1, length + 1)}
+    if any(isinstance(item, VARMA) for item in models):
+        series, systems, scalars = vector_arguments(models, sizes)
+        law = vector_innovations(innovations, replicates, len(series), length)
+        block: Any = VectorBlock(law, seed, length, systems, len(shifts), stationary)
+        tables, labels = [], {"series": series, **labels}
+    else:
+        tables, scalars = [model_table(item) for item in models], sizes
+        law = as_innovations(innovations, (replicates, length))
+        block = _Block(law, seed, length, len(tables), len(shifts), stationary)
+    cube = lazy_cube(block, tables, [*scalars, *times], replicates, chunks, labels)
     return cube.rename("x").assign_attrs(long_name="simulated series", seed=seed)
 
 

@@ -1,0 +1,208 @@
+"""`efficiency`: the error variances of the approaches, from an infinite past."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import ConvergenceError, InputError
+from aggstudy.forecasting import vector
+from aggstudy.forecasting.targets import STEP_ATTRS, Targets, step_labels
+from aggstudy.forecasting.tiles import UNIT
+from aggstudy.kernels import rows, status
+from aggstudy.kernels.compiled import Array, Floats, floats
+from aggstudy.kernels.forecast import shock_variances
+from aggstudy.kernels.polynomials import multiply
+from aggstudy.labelled.bridge import PARAMETER, STATUS_ATTRS
+from aggstudy.models.aggregate import aggregate_models, failure, without_order
+from aggstudy.models.arima import model_table
+from aggstudy.models.system import System, filtered, padded
+from aggstudy.models.varma import VARMA, series_labels, systems_of
+from aggstudy.models.vector_aggregate import (
+    aggregate_system,
+    combinations,
+    marginal,
+    stationary_filter,
+)
+from aggstudy.models.weights import Weights, aggregation_orders, block_weights, over_series
+
+# A loss smaller than this share of the variance counts as none.
+LOSSLESS = 1e-12
+# How far back the third approach follows a series' own innovations before it gives up.
+LONGEST_MEMORY = 2**21
+
+_LONG_NAMES = {
+    "variance_disaggregate": "error variance: model, then aggregate",
+    "variance_aggregate": "error variance: aggregate, then model",
+    "variance_individual": "error variance: forecast each series alone, then aggregate",
+    "efficiency": "efficiency of aggregating first",
+    "efficiency_individual": "efficiency of forecasting each series alone",
+    "lossless": "aggregating first gives the same forecast at this step",
+    "lossless_always": "aggregating first gives the same forecast at every step",
+}
+
+
+def efficiency(
+    model: Any, m: Any, steps: int | list[int], how: str = "sum", weights: Any = None
+) -> xr.Dataset:
+    """What forecasting from the aggregates loses, against forecasting from the series itself.
+
+    Both forecasts are made at the end of a block, from an infinite past and the true model.
+
+    Parameters
+    ----------
+    model : ARIMA, VARMA or fit
+        The model of the original series. A lazy fit stays lazy.
+    m, how, weights
+        As in `ARIMA.aggregate` and `VARMA.aggregate`.
+    steps : int or list
+        How many blocks ahead, or which.
+
+    Returns
+    -------
+    Dataset
+        ``variance_disaggregate``, ``variance_aggregate`` and their ratio ``efficiency``, which is
+        at most 1, over ``step``. ``lossless`` says that the two forecasts are the same at a step,
+        and ``lossless_always`` that they are at every step, which for ``m=1`` is Kohn's
+        condition. A VARMA adds ``variance_individual`` and ``efficiency_individual``, for
+        forecasts of each series from its own past. A failed fit gives NaN and a ``status``.
+
+    References
+    ----------
+    Pino & Morettin (1984), Forecasting linear combinations of time series, Theorem 4.2 and
+    Corollaries 4.2.1 to 4.2.4.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> ag.efficiency(ag.ARIMA(ar=[0.8]), m=3, steps=2).efficiency.values.round(3)
+    array([0.841, 0.973])
+    >>> bool(ag.efficiency(ag.ARIMA(ar=[0.8]), m=3, steps=1, how="last").lossless_always)
+    True
+    """
+    wanted, orders = step_labels(steps), aggregation_orders(m)
+    exact = _vector_variances if isinstance(model, VARMA) else _variances
+    parts = [
+        exact(model, orders, order, how, weights, int(wanted.max()))
+        for order in orders.values.ravel().tolist()
+    ]
+    result = parts[0]
+    if orders.ndim:
+        dim = orders.dims[0]
+        result = xr.concat(parts, dim, data_vars="all", coords="minimal", compat="override")
+        result = result.assign_coords(orders.coords).transpose(..., dim, "step")
+    for name, other in (("efficiency", "aggregate"), ("efficiency_individual", "individual")):
+        if f"variance_{other}" in result:
+            result[name] = variance_ratio(result.variance_disaggregate, result[f"variance_{other}"])
+    result["lossless"] = result.efficiency >= 1 - LOSSLESS
+    # Equal errors at one step make the aggregate's innovations those of the whole past, and
+    # every later error is a sum of them.
+    result["lossless_always"] = result.lossless.isel(step=0, drop=True)
+    result = result.isel(step=wanted - 1).assign_coords(step=("step", wanted, STEP_ATTRS))
+    for name, array in result.items():
+        array.attrs = {"long_name": _LONG_NAMES[name]} if name != "status" else dict(STATUS_ATTRS)
+    return result[[name for name in (*_LONG_NAMES, "status") if name in result]]
+
+
+def variance_ratio(best: Any, other: Any) -> Any:
+    """`best` over `other`, without the rounding that would lift it above 1."""
+    return np.minimum(best / other, 1.0)
+
+
+def exact_variances(models: Floats, block: Weights, steps: int) -> tuple[Floats, Floats, Array]:
+    """The error variances of both approaches for rows of any shape, and their status."""
+    flat = floats(models.reshape(-1, models.shape[-1]))
+    out, codes = np.full((2, len(flat), steps), np.nan), np.zeros(len(flat), np.int8)
+    own, coarse = aggregate_models(flat, UNIT), aggregate_models(flat, block)
+    blocks, single = Targets.regular(block, steps), Targets.regular(UNIT, steps)
+    for i, bad in enumerate(np.isnan(own[:, 0] + coarse[:, 0])):
+        if bad:
+            codes[i] = failure(flat[i])
+        else:
+            shock_variances(own[i], blocks.ends, blocks.weights, out[0, i])
+            shock_variances(coarse[i], single.ends, single.weights, out[1, i])
+    shape = models.shape[:-1]
+    return out[0].reshape(*shape, steps), out[1].reshape(*shape, steps), codes.reshape(shape)
+
+
+def _variances(
+    model: Any, orders: xr.DataArray, m: int, how: str, weights: Any, steps: int
+) -> xr.Dataset:
+    arrays = xr.apply_ufunc(
+        exact_variances,
+        _grid(model_table(model), orders),
+        kwargs={"block": block_weights(m, how, weights), "steps": steps},
+        input_core_dims=[[PARAMETER]],
+        output_core_dims=[["step"], ["step"], []],
+        dask="parallelized",
+        output_dtypes=[float, float, np.int8],
+        dask_gufunc_kwargs={"output_sizes": {"step": steps}},
+    )
+    names = ("variance_disaggregate", "variance_aggregate", "status")
+    return xr.Dataset(dict(zip(names, arrays, strict=True)))
+
+
+def _grid(array: xr.DataArray, orders: xr.DataArray) -> xr.DataArray:
+    if "step" in array.coords or "step" in array.dims:
+        raise InputError("the model already has a label 'step': give it another name")
+    return without_order(array, orders)
+
+
+def _vector_variances(
+    model: VARMA, orders: xr.DataArray, m: int, how: str, weights: Any, steps: int
+) -> xr.Dataset:
+    (cells, systems), series = systems_of(model), series_labels(model, weights=weights)
+    cells = _grid(cells, orders)
+    each = combinations(block_weights(m, how, weights, len(series)).scaled, len(series))
+    values = np.array([[_three_approaches(s, w, steps) for w in each] for s in systems])
+    kept = {} if over_series(weights) else {"series": series}
+    dims, shape = (*cells.dims, *kept), (*cells.shape, *map(len, kept.values()))
+    names = ("variance_disaggregate", "variance_aggregate", "variance_individual")
+    variables: dict[str, Any] = {
+        name: ((*dims, "step"), values[:, :, i].reshape(*shape, steps))
+        for i, name in enumerate(names)
+    }
+    variables["status"] = (dims, np.full(shape, status.OK, np.int8))
+    return xr.Dataset(variables, cells.coords).assign_coords(kept)
+
+
+def _three_approaches(system: System, weights: Floats, steps: int) -> list[Floats]:
+    targets, single = Targets.regular(Weights(weights), steps), Targets.regular(UNIT, steps)
+    responses = system.responses(int(targets.ends[-1]), system.fundamental())
+    joint = vector.shock_variances(responses, targets.ends, targets.weights * system.scale)
+    coarse = np.empty(steps)
+    shock_variances(aggregate_system(system, weights), single.ends, single.weights, coarse)
+    return [joint, coarse, _individual_variances(system, weights[::-1], targets.ends)]
+
+
+def _individual_variances(system: System, weights: Floats, ends: Array) -> Floats:
+    """Each series' error is a sum of its own future innovations, and those filter all shocks."""
+    used, loadings, filters = np.flatnonzero(weights.any(axis=0)), [], []
+    for i in used:
+        ar, ma, difference = rows.polynomials(marginal(system, i))
+        own = padded(multiply(floats(weights[:, i]), ma), ends[-1])[:, None, None]
+        loadings.append(filtered(own, ar=multiply(ar, difference)[:, None, None]).ravel())
+        filters.append(_own_innovations(system, i, ar, ma))
+    size = 2 ** int(np.ceil(np.log2(ends[-1] + max(map(len, filters)))))
+    spectra = np.stack([np.fft.rfft(own, size, axis=0) for own in filters])
+    out = np.empty(len(ends))
+    for j, end in enumerate(ends):
+        total = (np.fft.rfft(np.array(loadings)[:, :end], size)[..., None] * spectra).sum(axis=0)
+        out[j] = (np.fft.irfft(total, size, axis=0) ** 2).sum()
+    return out
+
+
+def _own_innovations(system: System, i: int, ar: Floats, ma: Floats) -> Floats:
+    """The weights of the shocks, over (lag, shock), in the innovation of series `i` alone."""
+    select, _ = stationary_filter(system, np.eye(system.k)[i : i + 1])
+    n = 16 * system.k * (len(system.ar) + len(system.ma))
+    while n <= LONGEST_MEMORY:
+        core = filtered(padded(system.ma @ system.root, n), ar=system.ar)
+        own = filtered(filtered(core, select), ar[:, None, None], ma[:, None, None])[:, 0]
+        if (own[n // 2 :] ** 2).sum() <= 1e-18 * (own**2).sum():
+            return own
+        n *= 4
+    raise ConvergenceError(
+        f"the innovations of series number {i} alone remember more than {LONGEST_MEMORY} steps: "
+        "move the roots of the model away from the unit circle"
+    )

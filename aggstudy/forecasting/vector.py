@@ -1,0 +1,208 @@
+"""Forecasts from a VARMA model, by the three approaches."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.forecasting.targets import Targets, shared_block
+from aggstudy.forecasting.tiles import failed, forecast_tile, past_blocks
+from aggstudy.kernels import rows, status
+from aggstudy.kernels.compiled import TILE, Array, Floats, floats
+from aggstudy.kernels.forecast import combine
+from aggstudy.kernels.vector import kalman
+from aggstudy.labelled.batch import Batch, Results
+from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.clock import plain_dates
+from aggstudy.labelled.series import as_series
+from aggstudy.models.system import System, filtered, padded, product
+from aggstudy.models.varma import VARMA, series_labels, systems_of
+from aggstudy.models.vector_aggregate import aggregate_system, combinations, marginal
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Several series in the form that `map_series` takes.
+
+    `x` is the first series, and carries the NaN rule: a time counts only if all series have it.
+    The whole of each series, and the number of the model, travel as `inputs`.
+    """
+
+    x: xr.DataArray
+    inputs: dict[str, xr.DataArray]
+    series: Array
+    solver: "Solver"
+
+    @classmethod
+    def of(cls, x: Any, model: VARMA, weights: Any, approach: str, dim: str) -> "Problem":
+        """Check `x` against the model, and lay it out."""
+        if isinstance(x, pd.DataFrame):
+            x = xr.DataArray(x.to_numpy(), [(dim, plain_dates(x.index)), ("series", list(x))])
+        if not isinstance(x, xr.DataArray) or "series" not in x.dims:
+            raise InputError(
+                "a VARMA forecasts several series: give x as a DataArray with the dimension "
+                "'series', or as a DataFrame with a column for each"
+            )
+        x = as_series(x, dim)
+        series = series_labels(model, x=x, weights=weights)
+        x = x.where(x.notnull().all("series"))
+        cells, systems = systems_of(model)
+        parts = [x.isel(series=i, drop=True) for i in range(len(series))]
+        inputs = {"cell": cells}
+        for i, part in enumerate(parts):
+            timed = [name for name, coord in part.coords.items() if dim in coord.dims]
+            inputs[str(i)] = part.drop_vars(timed).rename({dim: PARAMETER})
+        return cls(parts[0], inputs, series, Solver(systems, approach))
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """Forecasts the batches of a `Problem`."""
+
+    systems: list[System]
+    approach: str
+
+    def __call__(self, batch: Batch, targets: Targets) -> Results:
+        """The results over (lane, step), with the series between unless they are added."""
+        k, cells = self.systems[0].k, batch.inputs["cell"]
+        held = ~np.isnan(batch.inputs["0"][0])
+        values = np.stack([batch.inputs[str(i)][:, held].T for i in range(k)], axis=1)
+        count = 1 if targets.weights.ndim == 3 else k
+        out = failed(len(cells), count * len(targets.ends), status.INFINITE)
+        finite = np.isfinite(values).all(axis=(0, 1))
+        for cell in np.unique(cells[finite]):
+            lanes = np.flatnonzero(finite & (cells == cell))
+            parts = _APPROACHES[self.approach](values[:, :, lanes], self.systems[cell], targets)
+            out["status"][lanes] = np.max([part["status"] for part in parts], axis=0)
+            for name in ("forecast", "variance"):
+                out[name][lanes] = np.concatenate([part[name] for part in parts], axis=1)
+        if targets.weights.ndim == 2:
+            out |= {name: out[name].reshape(len(cells), k, -1) for name in ("forecast", "variance")}
+        return out
+
+
+def shock_variances(responses: Floats, ends: Array, weights: Floats) -> Floats:
+    """The variance that future shocks give each target: Pino & Morettin's (2.16).
+
+    `weights` has shape (target, lag, series), newest first.
+    """
+    out, totals = np.empty(len(ends)), {}
+    for j, own in enumerate(weights):
+        if (key := own.tobytes()) not in totals:
+            totals[key] = np.cumsum((filtered(responses, own[:, None]) ** 2).sum(axis=(1, 2)))
+        out[j] = totals[key][ends[j] - 1]
+    return out
+
+
+def _jointly(values: Floats, system: System, targets: Targets) -> list[Results]:
+    """Model, then aggregate."""
+    (n, k, count), horizon = values.shape, int(targets.ends[-1])
+    each = combinations(targets.weights, k, axis=2)
+    if n < max(len(system.projectors), targets.history):
+        return [failed(count, len(targets.ends), status.TOO_SHORT) for _ in each]
+    trend = filtered(np.tile(system.mean[:, None], (n + horizon, 1, 1)), ar=system.difference)
+    scaled = values / system.scale[:, None]
+    ar, shocks, start, diffuse = _state_space(system)
+    centred, lost = floats(scaled - trend[:n]), len(system.projectors)
+    state, covariance = kalman(centred, ar, shocks, start, diffuse, lost)
+    ahead, loadings = (
+        filtered(padded(first.reshape(-1, k, first.shape[1]), horizon), ar=ar)
+        for first in (state, np.eye(len(state)))
+    )
+    path, responses = np.concatenate([scaled, ahead + trend[n:]]), system.responses(horizon)
+    results = []
+    for weights in (given * system.scale for given in each):
+        errors = _combine(loadings, 0, targets.ends, weights)
+        variance = np.maximum((errors * (covariance @ errors)).sum(axis=0), 0)
+        variance += shock_variances(responses, targets.ends, weights)
+        results.append(_results(_combine(path, n, targets.ends, weights), variance))
+    return results
+
+
+def _aggregated(values: Floats, system: System, targets: Targets) -> list[Results]:
+    """Aggregate, then model."""
+    results = []
+    for weights in combinations(shared_block(targets).scaled, system.k):
+        totals = sum(
+            past_blocks(floats(values[:, i]), targets.ends[0], weights[:, i])
+            for i in range(system.k)
+        )
+        model = aggregate_system(system, weights)
+        results.append(forecast_tile(floats(totals), model, len(targets.ends)))
+    return results
+
+
+def _individually(values: Floats, system: System, targets: Targets) -> list[Results]:
+    """Forecast each series from its own past, then aggregate."""
+    if targets.weights.ndim == 2:
+        return [forecast_tile(values[:, i], marginal(system, i), targets) for i in range(system.k)]
+    parts = []
+    for i in np.flatnonzero(targets.weights.any(axis=(0, 1))):
+        own = Targets(targets.ends, floats(targets.weights[..., i]), None)
+        parts.append(forecast_tile(values[:, i], marginal(system, i), own))
+    if code := max(part["status"][0] for part in parts):
+        return [failed(values.shape[2], len(targets.ends), code)]
+    weights, ends = floats(targets.weights).tobytes(), tuple(targets.ends.tolist())
+    point = floats(sum(part["forecast"] for part in parts))
+    return [_results(point, _individual_variance(system, len(values), ends, weights))]
+
+
+_APPROACHES = {"disaggregate": _jointly, "aggregate": _aggregated, "individual": _individually}
+
+
+@lru_cache(maxsize=64)
+def _individual_variance(system: System, n: int, ends: tuple[int, ...], packed: bytes) -> Floats:
+    """The variance of the summed errors, which are correlated across the series.
+
+    The error is linear in all the values, past and future. Filtering its coefficients backwards
+    through the model gives those of the shocks and of the start.
+    """
+    weights = np.frombuffer(packed).reshape(len(ends), -1, system.k)
+    errors = np.zeros((n + ends[-1], system.k, len(ends)))
+    for j, end in enumerate(ends):
+        errors[: n + end, :, j] = padded(weights[j], n + end)[::-1]
+    for i in np.flatnonzero(weights.any(axis=(0, 1))):
+        model, own = marginal(system, i), Targets(np.array(ends), weights[..., i].copy(), None)
+        model[rows.MEAN], negligible = 0, 1e-20 * np.abs(own.weights).max()
+        for high in range(n, 0, -TILE):
+            low = max(high - TILE, 0)
+            effects = forecast_tile(np.eye(n, high - low, -low), model, own)["forecast"]
+            errors[low:high, i] -= effects
+            if n - low > own.history + len(model) and np.abs(effects).max() < negligible:
+                break
+    back = errors[::-1] * system.scale[:, None]
+    for side in (system.difference, system.ar):
+        back = filtered(back, ar=side.mT)
+    shocks = filtered(back, (system.ma @ system.root).mT)
+    start = np.tensordot(system.start, padded(back[::-1], len(system.start)), ([0, 1], [0, 1]))
+    return np.asarray((shocks**2).sum(axis=(0, 1)) + (start**2).sum(axis=0))
+
+
+@lru_cache(maxsize=64)
+def _state_space(system: System) -> tuple[Floats, Floats, Floats, Floats]:
+    """The AR side of the levels, and the three covariances that `kalman` takes."""
+    ar, k, lost = product(system.ar, system.difference), system.k, len(system.projectors)
+    blocks = max(len(ar) - 1, len(system.ma), len(system.start))
+    # The values before the first observation are unknown, and enter through the differences.
+    earlier = np.zeros((blocks, k, max(lost, 1) * k))
+    for t in range(lost):
+        earlier[t, :, : (lost - t) * k] = np.hstack(list(system.difference[t + 1 :]))
+    roots = (system.ma @ system.root, system.start, filtered(earlier, system.ar))
+    shocks, start, diffuse = (padded(root, blocks).reshape(blocks * k, -1) for root in roots)
+    return floats(ar), shocks @ shocks.T, start @ start.T, diffuse @ diffuse.T
+
+
+def _combine(path: Floats, n: int, ends: Array, weights: Floats) -> Floats:
+    parts = (
+        combine(floats(path[:, i]), n, ends, floats(weights[..., i])) for i in range(path.shape[1])
+    )
+    return floats(sum(parts))
+
+
+def _results(point: Floats, variance: Floats) -> Results:
+    codes = np.zeros(len(point), np.int8)
+    return {"forecast": point, "variance": np.broadcast_to(variance, point.shape), "status": codes}

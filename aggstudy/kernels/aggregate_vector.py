@@ -1,0 +1,98 @@
+"""The exact ARMA model of a filtered sum of VARMA series, seen at every m-th time."""
+
+import numpy as np
+
+from aggstudy.kernels.aggregate_model import ALIASED, exchange
+from aggstudy.kernels.compiled import Floats, kernel
+from aggstudy.kernels.extended import (
+    ONE,
+    Wide,
+    extend,
+    lag_products,
+    muladd,
+    recurrences,
+    times,
+    trim,
+    zeros,
+)
+from aggstudy.kernels.spectral import cancel, factorise
+
+# A last coefficient this much smaller than the largest is the rounding of the given matrices.
+ROUNDING = 4e-16
+
+
+@kernel
+def _responses(weights: Floats, ar: Floats, ma: Floats, n: int) -> Wide:
+    """`n` terms of ``weights(B) ar(B)^-1 ma(B)``, a row vector, laid one after another."""
+    k = ar.shape[1]
+    left, out = zeros(n * k), zeros(n * k)
+    for t in range(n):
+        for j in range(k):
+            term = complex(weights[t, j] if t < len(weights) else 0.0, 0.0)
+            for lag in range(1, min(t + 1, len(ar))):
+                for i in range(k):
+                    term = muladd(left[(t - lag) * k + i], complex(-ar[lag, i, j], 0.0), term)
+            left[t * k + j] = term
+        for j in range(k):
+            for lag in range(min(t + 1, len(ma))):
+                for i in range(k):
+                    factor = complex(ma[lag, i, j], 0.0)
+                    out[t * k + j] = muladd(left[(t - lag) * k + i], factor, out[t * k + j])
+    return out
+
+
+@kernel
+def _significant(polynomial: Wide, floor: float) -> Wide:
+    n = len(polynomial)
+    while n > 1 and abs(polynomial[n - 1].real) <= floor:
+        n -= 1
+    return polynomial[:n]
+
+
+@kernel
+def aggregate_vector(
+    weights: Floats, ar: Floats, ma: Floats, root: Floats, d: int, m: int
+) -> tuple[Wide, Wide, float]:
+    """The AR side, MA side and innovation variance of y at every m-th time, differenced d times.
+
+    Here ``(1 - B)^d y = weights(B) ar(B)^-1 ma(B) root e``, with e of unit covariance. The AR side
+    is the shortest recurrence of the responses to e, which never holds the factors of the
+    determinant that y does not see. The variance is 0 for a y without randomness, and NaN if the
+    factorisation does not converge.
+    """
+    k, one = ar.shape[1], np.int64(1)
+    most, head = k * (len(ar) - 1), len(weights) + len(ma) - 1
+    n = head + 2 * most * m
+    plain, series = _responses(weights, ar, ma, n), zeros(n * k)
+    size, terms = 0.0, 0.0
+    for t in range(n):
+        for j in range(k):
+            for i in range(k):
+                term = complex(root[i, j], 0.0)
+                series[t * k + j] = muladd(plain[t * k + i], term, series[t * k + j])
+                terms = max(terms, abs(plain[t * k + i].real * root[i, j]))
+            if t < head + most:
+                size = max(size, abs(series[t * k + j].real))
+    new_ar = zeros(one)
+    new_ar[0] = ONE
+    if size == 0.0 or (size < 1e-14 * terms and size < 1e-14):
+        return new_ar, new_ar, 0.0
+
+    width = most * m * k
+    found, misfit = recurrences(series, head * k + width - 1, m * k, width, most)
+    order = 0
+    while order < most and misfit[order] > ALIASED * size:
+        order += 1
+    new_ar = found[order, : order + 1]
+    numerators = times(series, new_ar, m * k)[: (head + order * m) * k]
+    difference = extend(np.array([1.0, -1.0]))
+    gamma = zeros(head + order + d)
+    for j in range(k):
+        filtered = _significant(numerators[j::k].copy(), ROUNDING * size)
+        for _ in range(d):
+            filtered = exchange(filtered, difference, one, difference, m)
+        for lag, product in enumerate(lag_products(filtered, m)):
+            gamma[lag] = muladd(product, ONE, gamma[lag])
+    new_ma, variance = factorise(gamma)
+    new_ar, new_ma = cancel(_significant(new_ar, 1e-17), trim(new_ma))
+    return new_ar, new_ma, variance

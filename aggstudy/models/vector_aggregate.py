@@ -1,0 +1,74 @@
+"""The ARIMA model of a sum over the series and times of one VARMA model."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import rows
+from aggstudy.kernels.aggregate_vector import aggregate_vector
+from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.kernels.interpreted import Deferred
+from aggstudy.models.aggregate import not_converged
+from aggstudy.models.system import System, product
+
+_AGGREGATE = Deferred(aggregate_vector)
+
+
+def combinations(weights: Floats, k: int, axis: int = 1) -> list[Floats]:
+    """The weights of each aggregate, with the series along `axis`, which is the last.
+
+    Weights that have that axis add the series. Others apply to each series in turn.
+    """
+    if weights.ndim > axis:
+        return [weights]
+    return [weights[..., None] * unit for unit in np.eye(k)]
+
+
+def stationary_filter(system: System, weights: Floats) -> tuple[Floats, int]:
+    """The filter f and the least d with ``(1 - B)^d weights(B) x = f(B) w``, for the core w.
+
+    `weights` has shape (lag, series), newest first, and f has shape (lag, 1, series).
+    """
+    total, d = (weights * system.scale)[:, None], 0
+    identity = np.eye(system.k)
+    for projector in system.projectors:
+        # (I - P B)^-1 = I + P B / (1 - B), and the division is exact if the sum vanishes.
+        running = np.cumsum(total, axis=0) @ projector
+        size = np.abs(total).sum(axis=0) @ np.abs(projector)
+        if (np.abs(running[-1]) <= 1e-13 * size + 1e-15 * size.max()).all():
+            total[1:] += running[:-1]
+        else:
+            total, d = product(total, np.stack([identity, projector - identity])), d + 1
+    return total, d
+
+
+def aggregate_system(system: System, weights: Floats) -> Floats:
+    """The row of the aggregate with `weights` of shape (m, k), oldest first."""
+    return _aggregate(system, floats(weights[::-1]).tobytes()).copy()
+
+
+def marginal(system: System, i: int) -> Floats:
+    """The row of the ARIMA model that series `i` follows."""
+    return aggregate_system(system, np.eye(system.k)[i : i + 1])
+
+
+@lru_cache(maxsize=256)
+def _aggregate(system: System, newest_first: bytes) -> Floats:
+    weights = np.frombuffer(newest_first).reshape(-1, system.k)
+    m, (total, d) = len(weights), stationary_filter(system, weights)
+    held = np.flatnonzero(total.any(axis=(1, 2)))
+    scale = 2.0 ** np.floor(np.log2(np.abs(total).max()))
+    sides = map(floats, (total[held[0] : held[-1] + 1, 0] / scale, system.ar, system.ma))
+    work = (system.k * len(system.ar)) ** 3 * system.k * m + len(system.ma) ** 2 * 100
+    ar, ma, variance = _AGGREGATE(*sides, floats(system.root), d, m, small=work < 20_000)
+    if variance == 0:
+        raise InputError(
+            "the aggregate has no randomness, since cov is singular and the weights cancel every "
+            "shock: use other weights, or a covariance of full rank"
+        )
+    if np.isnan(variance):
+        raise not_converged(m, "")
+    mean = float(m) ** d * (total.sum(axis=0)[0] @ system.mean)
+    fields = {"ar": -ar[1:].real + 0.0, "ma": ma[1:].real + 0.0, "d": d, "mean": mean + 0.0}
+    return rows.pack({**fields, "sigma2": variance * scale**2})
