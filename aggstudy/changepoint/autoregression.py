@@ -7,7 +7,7 @@ import numpy as np
 
 from aggstudy.kernels import autoregression as kernels
 from aggstudy.kernels import step
-from aggstudy.kernels.compiled import Floats, Ints
+from aggstudy.kernels.compiled import Floats, Ints, floats
 
 NO_PATH = np.empty((0, 0))
 
@@ -38,6 +38,10 @@ class Step:
     where: Floats
     size: Floats
 
+    def removed_from(self, z: Floats) -> Floats:
+        """The tile `z` without these steps."""
+        return step.without_step(z, self.where, self.size)
+
 
 def highest_order(n: int) -> int:
     """Where the search for an order ends: Schwert's (1989) rule, and at most a fifth of `n`."""
@@ -59,14 +63,38 @@ def fit_autoregression(
     z: Floats, p: int | None, *, lowest: int = 0, penalty: float | None = None
 ) -> Autoregression:
     """Fit the order `p`, or else select one from `lowest`. The default `penalty` is BIC's."""
-    n, lanes = z.shape
     if p is not None:
-        return fit_order(z, np.full(lanes, p))
-    top = highest_order(n)
-    sums = kernels.lagged_products(z, top)
-    penalty = math.log(n - top) if penalty is None else penalty
-    orders = kernels.select_orders(z, sums, lowest, top, penalty)
+        return fit_order(z, np.full(z.shape[1], p))
+    sums, orders, _ = select(z, lowest=lowest, penalty=penalty)
     return Autoregression(z, orders, *kernels.least_squares(z, sums, orders))
+
+
+def select(
+    z: Floats, *, lowest: int = 0, penalty: float | None = None
+) -> tuple[Floats, Ints, Floats]:
+    """The lagged products of each series, its selected order, and the criterion at that order."""
+    top = highest_order(len(z))
+    sums = kernels.lagged_products(z, top)
+    penalty = math.log(len(z) - top) if penalty is None else penalty
+    return sums, *kernels.select_orders(z, sums, lowest, top, penalty)
+
+
+def selected_step(z: Floats, path: Floats = NO_PATH) -> tuple[Step, Ints]:
+    """The best step, with the AR order that BIC selects once a first guess at it is removed.
+
+    Selected with the step left in, the order would grow to absorb it. Weak autocorrelation that
+    BIC would drop still inflates the ratio, so one lag always stays.
+    """
+    guess = best_step(fit_autoregression(z, 1), path)
+    orders = select(guess.removed_from(z), lowest=1)[1]
+    if len(again := np.flatnonzero(orders > 1)):
+        trace = np.full((len(path), len(again)), np.nan)
+        found = best_step(fit_order(floats(z[:, again]), orders[again]), trace)
+        guess.ratio[again], guess.where[again] = found.ratio, found.where
+        guess.size[again] = found.size
+        if len(path):
+            path[:, again] = trace
+    return guess, orders
 
 
 def best_step(null: Autoregression, path: Floats = NO_PATH) -> Step:

@@ -152,8 +152,14 @@ class _Loop:
     def has_unit_root(self, d: int) -> bool:
         """Whether the d-th difference has one in any of the present segments."""
         values, out, step = difference(self.batch.values, d), self.out, self.steps
-        ends = pairwise([0, *(cut - d for cut in self.cuts), len(values)])
-        pvalues = np.array([unit_root_pvalue(values[low:high]) for low, high in ends])
+        pvalues = np.empty(len(self.cuts) + 1)
+        for i, (low, high) in enumerate(
+            pairwise([0, *(cut - d for cut in self.cuts), len(values)])
+        ):
+            # A location is seldom exact, and one value from beyond a jump can decide the test.
+            guard = max((high - low) // 20, 1)
+            inner = values[low + guard * (low > 0) : high - guard * (high < len(values))]
+            pvalues[i] = unit_root_pvalue(inner)
         self.singular |= bool(np.isnan(pvalues).any())
         out["step_order"][step] = d
         out["step_location"][step, : len(self.cuts)] = np.subtract(self.cuts, 1)

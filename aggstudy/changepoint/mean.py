@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.changepoint import laws
-from aggstudy.changepoint.autoregression import best_step, fit_autoregression
+from aggstudy.changepoint.autoregression import best_step, fit_autoregression, selected_step
 from aggstudy.changepoint.base import AutoregressiveTest, ChangeTest
 from aggstudy.changepoint.bootstrap import NullStatistics
 from aggstudy.changepoint.sieve import Sieve
@@ -114,14 +114,16 @@ class EstimatedLR(_MeanTest, AutoregressiveTest):
 
     def statistics(self, batch: Batch, path: Floats) -> Results:
         z, _, scale = standardise(batch.values)
-        # Weak autocorrelation that BIC would drop still inflates the ratio, so one lag stays.
-        null = fit_autoregression(z, self.p, lowest=1)
-        step = best_step(null, path)
+        if self.p is None:
+            step, orders = selected_step(z, path)
+        else:
+            null = fit_autoregression(z, self.p)
+            step, orders = best_step(null, path), null.orders
         return {
             "statistic": np.sqrt(step.ratio),
             "location": step.where,
             "magnitude": step.size * scale,
-            "p": null.orders,
+            "p": orders,
         }
 
 

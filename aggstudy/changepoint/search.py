@@ -15,9 +15,6 @@ from aggstudy.kernels.compiled import floats
 from aggstudy.kernels.random import LOCATION, Streams
 from aggstudy.labelled.batch import Batch
 
-# The share of alpha at which a side is tested when the whole series shows no change.
-_MASKED = 0.1
-
 
 @dataclass(frozen=True)
 class Change:
@@ -65,7 +62,7 @@ class Search:
     def interval(
         self, low: int, cut: int, high: int, level: float, draws: int
     ) -> tuple[float, float]:
-        """The basic bootstrap interval of a `cut`, or NaN if most draws fail.
+        """The basic bootstrap interval of a `cut`, or NaN if the sieves or most draws fail.
 
         Each side has a sieve of its own, and the second runs on from the first. The errors that
         the test makes in locating that known change are then turned around the estimate.
@@ -73,6 +70,8 @@ class Search:
         before, after = (
             fit_sieve(self._stretch(*ends).values) for ends in ((low, cut), (cut, high))
         )
+        if not (before.usable[0] and after.usable[0]):
+            return np.nan, np.nan
         errors = []
         for series, draw in pairs(1, draws, high - low):
             streams = Streams(self.seed, LOCATION, self.batch.replicate[series], draw)
@@ -87,6 +86,12 @@ class Search:
         outside = max(int((len(error) + 1) * (1 - level) / 2 + 1e-9) - 1, 0)
         early, late = min(error[outside], 0), max(error[-1 - outside], 0)
         return max(cut - late, low + 1), min(cut - early, high - 1)
+
+    @property
+    def _strict_alpha(self) -> float:
+        """A tenth of alpha, or up to a fifth if the bootstrap cannot give so small a p-value."""
+        smallest = 1 / (self.draws + 1) if self.draws else 0.0
+        return min(max(self.alpha / 10, smallest), self.alpha / 5)
 
     def _stretch(self, low: int, high: int) -> Batch:
         return replace(self.batch, values=floats(self.batch.values[low:high]))
@@ -124,7 +129,7 @@ class Search:
         change = self.examine(low, high)
         if change and change.pvalue > self.alpha:
             sides = self.examine(low, change.cut), self.examine(change.cut, high)
-            if not any(side and side.pvalue <= self.alpha * _MASKED for side in sides):
+            if not any(side and side.pvalue <= self._strict_alpha for side in sides):
                 return []
         while change:
             first = last = change

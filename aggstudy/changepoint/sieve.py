@@ -1,21 +1,18 @@
 """The AR sieve: series like the observed ones, but with no change."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from aggstudy.changepoint.autoregression import Autoregression, best_step, fit_autoregression
+from aggstudy.changepoint.autoregression import Autoregression, fit_autoregression
+from aggstudy.changepoint.levels import without_clear_steps
 from aggstudy.kernels import autoregression as kernels
 from aggstudy.kernels.compiled import Bools, Floats, Ints, floats, ints
 from aggstudy.kernels.random import BOOTSTRAP, Streams
-from aggstudy.kernels.step import without_step
 
 MIN_LENGTH = 10
 _BURN_IN = 50
 _AIC = 2.0  # its penalty per lag
-# How many times the largest squared residual a step must explain, to be more than an outlier.
-_OUTLIER = 2.0
 
 
 @dataclass(frozen=True)
@@ -73,25 +70,10 @@ class Sieve:
 
 
 def fit_sieve(values: Floats) -> Sieve:
-    """The sieve of each series of a (time, series) tile of at least `MIN_LENGTH` finite rows.
-
-    A step in the mean inflates the fitted roots and costs the tests their power. Always removing
-    the best step deflates the roots and costs them their size. So it is removed only when it is
-    beyond doubt: when its likelihood ratio is far above the usual critical values, and is not
-    what one more outlier, like those in the residuals, would give.
-    """
+    """The sieve of each series of a (time, series) tile of at least `MIN_LENGTH` finite rows."""
     z, mean, scale = kernels.standardise(floats(values))
-    n = len(z)
-    null = fit_autoregression(z, None, lowest=1)
-    step = best_step(null)
-    clear = step.ratio > max(3 * math.log(n), 15.0)
-    if clear.any():
-        level = without_step(z, step.where, step.size)
-        total, _, largest = kernels.even_moments(fit_autoregression(level, None).residuals())
-        clear &= np.expm1(step.ratio / n) * total > _OUTLIER * largest
-        z = floats(np.where(clear, level, z))
-    fit = fit_autoregression(z, None, penalty=_AIC)
-    count = n - fit.orders
+    fit = fit_autoregression(without_clear_steps(z), None, penalty=_AIC)
+    count = len(z) - fit.orders
     pool = fit.residuals() * np.sqrt(count / (count - fit.orders - 1))
-    kernels.make_stationary(fit.coefficients, 1 - 0.5 / n)
+    kernels.make_stationary(fit.coefficients, 1 - 0.5 / len(z))
     return Sieve(fit, pool, mean, scale)

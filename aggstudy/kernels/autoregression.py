@@ -94,13 +94,16 @@ def _factor(z: Floats, sums: Floats, lane: int, p: int, work: Floats) -> int:
 
 
 @kernel
-def select_orders(z: Floats, sums: Floats, low: int, top: int, penalty: float) -> Ints:
+def select_orders(
+    z: Floats, sums: Floats, low: int, top: int, penalty: float
+) -> tuple[Ints, Floats]:
     """The order from `low` to `top` with the least ``N log(variance) + penalty * order``.
 
-    All orders are compared on the same N observations, those after the first `top`.
+    All orders are compared on the same N observations, those after the first `top`. That least
+    value is returned too, but for a constant.
     """
     n, lanes = z.shape
-    orders = np.full(lanes, low)
+    orders, criterion = np.full(lanes, low), np.full(lanes, np.nan)
     work = np.empty((top + 2, top + 2))
     handicap = np.exp(penalty / (n - top))
     for lane in range(lanes):
@@ -109,9 +112,10 @@ def select_orders(z: Floats, sums: Floats, low: int, top: int, penalty: float) -
         for order in range(reached, low - 1, -1):
             if squares <= best:
                 best, orders[lane] = squares, order
+                criterion[lane] = (n - top) * np.log(squares) + penalty * order
             best *= handicap
             squares += work[order, top + 1] ** 2 / work[order, order]
-    return orders
+    return orders, criterion
 
 
 @kernel

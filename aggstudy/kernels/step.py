@@ -1,8 +1,11 @@
-"""The best single step in the mean of an autoregression whose mean is unknown."""
+"""Steps in an unknown mean: the best one in an autoregression, and several by least squares."""
 
 import numpy as np
 
 from aggstudy.kernels.compiled import Floats, Ints, kernel
+
+# The fewest observations between least-squares steps, so that two do not just cut out an outlier.
+SHORTEST = 5
 
 
 @kernel
@@ -65,3 +68,50 @@ def without_step(z: Floats, where: Floats, size: Floats) -> Floats:
         for lane in range(lanes):
             level[t, lane] = z[t, lane] + offset[lane] - (size[lane] if t > where[lane] else 0.0)
     return level
+
+
+@kernel
+def _best_split(sums: Floats, low: int, high: int) -> tuple[float, int]:
+    """How much the best step between two cuts takes off the sum of squares, and its cut."""
+    best, cut, mean = -1.0, low, (sums[high] - sums[low]) / (high - low)
+    for k in range(low + SHORTEST, high - SHORTEST + 1):
+        excess = sums[k] - sums[low] - (k - low) * mean
+        gain = excess * excess * (high - low) / ((k - low) * (high - k))
+        if gain > best:
+            best, cut = gain, k
+    return best, cut
+
+
+@kernel
+def add_step(z: Floats, cuts: Ints) -> tuple[Floats, Ints]:
+    """Add the best least-squares step to each series, and move each step to its best place.
+
+    A row of `cuts` runs from 0 to N, and must have a gap of twice `SHORTEST`. Returns `z` less the
+    means between the new cuts, and those cuts.
+    """
+    n, lanes = z.shape
+    count = cuts.shape[1]
+    level, more, sums = (
+        np.empty((n, lanes)),
+        np.empty((lanes, count + 1), np.int64),
+        np.zeros(n + 1),
+    )
+    for lane in range(lanes):
+        for t in range(n):
+            sums[t + 1] = sums[t] + z[t, lane]
+        best, place, new = -1.0, 0, 0
+        for i in range(count - 1):
+            gain, cut = _best_split(sums, cuts[lane, i], cuts[lane, i + 1])
+            if gain > best:
+                best, place, new = gain, i + 1, cut
+        own = more[lane]
+        for i in range(count):
+            own[i + (i >= place)] = cuts[lane, i]
+        own[place] = new
+        for i in range(1, count):
+            own[i] = _best_split(sums, own[i - 1], own[i + 1])[1]
+        for i in range(count):
+            mean = (sums[own[i + 1]] - sums[own[i]]) / max(own[i + 1] - own[i], 1)
+            for t in range(own[i], own[i + 1]):
+                level[t, lane] = z[t, lane] - mean
+    return level, more
