@@ -1,28 +1,54 @@
 """`fit`: its arguments, and its way to labelled data."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, overload
 
+import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.estimation.joint import fit_jointly
 from aggstudy.estimation.likelihood import MaximumLikelihood
 from aggstudy.estimation.regression import flag, lag_count
 from aggstudy.labelled import checks
 from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike
+from aggstudy.models.varma import VARMA
 
 
+@overload
+def fit(
+    x: SeriesLike | xr.Dataset | pd.DataFrame,
+    order: Sequence[int | None] | None = ...,
+    *,
+    mean: bool | None = ...,
+    max_order: Sequence[int] = ...,
+    joint: Literal[True],
+    dim: str = ...,
+) -> VARMA: ...
+@overload
 def fit(
     x: SeriesLike,
+    order: Sequence[int | None] | None = ...,
+    seasonal_order: Sequence[int] | None = ...,
+    *,
+    mean: bool | None = ...,
+    max_order: Sequence[int] = ...,
+    restarts: bool = ...,
+    joint: Literal[False] | None = ...,
+    dim: str = ...,
+) -> xr.Dataset: ...
+def fit(
+    x: SeriesLike | xr.Dataset | pd.DataFrame,
     order: Sequence[int | None] | None = None,
     seasonal_order: Sequence[int] | None = None,
     *,
     mean: bool | None = None,
     max_order: Sequence[int] = (3, 3),
     restarts: bool = True,
+    joint: bool | None = None,
     dim: str = "time",
-) -> xr.Dataset:
+) -> xr.Dataset | VARMA:
     """Fit a seasonal ARIMA model to every series by exact Gaussian maximum likelihood.
 
     This is stage 3 of Hannan and Rissanen's procedure: the search starts from the estimate of
@@ -44,12 +70,16 @@ def fit(
     restarts : bool
         Also search from a few other points, and keep the highest maximum. Nearly cancelling roots
         give the likelihood several. False is quicker, and keeps the one that stage 2 leads to.
+    joint : bool
+        Fit one VAR or VARMA to all the series, through statsmodels. That is the default if `x` has
+        a dimension ``series``. With True, `x` may also be a Dataset or a DataFrame. A p of None is
+        then chosen by BIC, and a q of None is 0.
     dim : str
         The time dimension.
 
     Returns
     -------
-    Dataset
+    Dataset, or VARMA for a joint fit
         ``ar`` and ``ma`` over ``lag``, ``seasonal_ar`` and ``seasonal_ma`` over ``seasonal_lag``
         if there are any, ``mu`` and ``sigma2``, each with a standard error such as ``ar_se``;
         ``p``, ``q``, ``d``, ``seasonal_d``, ``period``; ``loglik``, ``aic``, ``bic``, ``nobs``;
@@ -62,15 +92,19 @@ def fit(
     >>> result.ar.values.round(3), result.ma.values.round(3), round(float(result.loglik), 3)
     (array([0.861]), array([-0.518]), -637.039)
     """
-    p, d, q = _entries("order", (None, 0, None) if order is None else order, "p, d, q")
+    given_p, d, given_q = _entries("order", (None, 0, None) if order is None else order, "p, d, q")
     d = checks.whole("d", d)
     highest = [lag_count("max_order", v) for v in _entries("max_order", max_order, "p, q")]
     p, q = (
         (0, high) if value is None else (lag_count(name, value),) * 2
-        for name, value, high in zip("pq", (p, q), highest, strict=True)
+        for name, value, high in zip("pq", (given_p, given_q), highest, strict=True)
     )
     seasonal = _seasonal(seasonal_order)
     mean = d + seasonal[1] == 0 if mean is None else flag("mean", mean)
+    if "series" in getattr(x, "dims", ()) if joint is None else flag("joint", joint):
+        if any(seasonal[:3]):
+            raise InputError("a joint fit has no seasonal terms: raise p, or pass joint=False")
+        return fit_jointly(x, p, d, q[0], mean, dim)
     estimator = MaximumLikelihood(p, q, d, *seasonal, mean, flag("restarts", restarts))
     return map_series(estimator.method(), x, dim=dim)
 

@@ -43,4 +43,4 @@ def _of_one_shape(tile: Floats, models: Floats) -> Floats:
     w = difference(tile, d, seasonal_d, period)
     y = floats((w - models[:, rows.MEAN]) / np.sqrt(models[:, rows.SIGMA2]))
     points = floats(models[:, rows.HEADER : rows.HEADER + sum(sizes)])
-    return likelihood.innovations(y, points, ints([*sizes, period]))
+    return likelihood.predict(y, points, ints([*sizes, period]), 0)[0]

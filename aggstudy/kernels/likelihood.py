@@ -16,7 +16,7 @@ COST, MEAN, VARIANCE, MEAN_WEIGHT = range(4)
 _SERIES, _CONSTANT, _GAIN, _CHANGE = range(4)
 # Smaller changes of the gain count as none, so that they never decay into slow subnormals.
 _NEGLIGIBLE = 1e-100
-_NO_RESIDUALS = np.empty((0, LANES))
+_NO_TRACE = np.empty((0, LANES))
 
 
 @kernel
@@ -99,13 +99,13 @@ def _autocovariance(pure: Floats, ma: Floats) -> Floats:
 
 
 @kernel
-def _filter(y: Floats, series: Ints, ar: Floats, gamma: Floats, residuals: Floats) -> Floats:
+def _filter(y: Floats, series: Ints, ar: Floats, gamma: Floats, trace: Floats) -> Floats:
     """The Kalman filter in its fast form (Morf, Sidhu and Kailath), a lane for each of `series`.
 
     It needs O(r) work a step for r = max(p, q), where the usual form needs O(r^2). A constant 1
     is filtered beside the series. With v and u their prediction errors and F the errors' variance,
-    the rows returned are the sums of v v / F, u v / F, u u / F and log F. If `residuals` has
-    rows, it gets ``v / sqrt(F)``.
+    the rows returned are the sums of v v / F, u v / F, u u / F and log F. If `trace` has
+    rows, it gets ``v / sqrt(F)`` for each time, then the next F, then up to r forecasts.
     """
     r, lags = len(gamma) - 1, _used_lags(ar)
     state, sums = np.zeros((r + 1, 4, LANES)), np.zeros((4, LANES))
@@ -118,9 +118,9 @@ def _filter(y: Floats, series: Ints, ar: Floats, gamma: Floats, residuals: Float
     for t in range(len(y)):
         for lane in range(LANES):
             work[v, lane] = y[t, np.uint64(series[lane])]
-        for lane in range(len(series) if len(residuals) else 0):
+        for lane in range(LANES if len(trace) else 0):
             error = work[v, lane] - state[0, _SERIES, lane]
-            residuals[t, lane] = error / np.sqrt(work[variance, lane])
+            trace[t, lane] = error / np.sqrt(work[variance, lane])
         for lane in range(LANES):
             f, change = work[variance, lane], state[0, _CHANGE, lane]
             inverse = 1.0 / f
@@ -155,12 +155,15 @@ def _filter(y: Floats, series: Ints, ar: Floats, gamma: Floats, residuals: Float
             if last or work[product, lane] > 1e100:  # one logarithm serves many steps
                 sums[3, lane] += np.log(work[product, lane])
                 work[product, lane] = 1.0
+    for i in range(len(trace) - len(y)):
+        for lane in range(LANES):
+            trace[len(y) + i, lane] = state[i - 1, _SERIES, lane] if i else work[variance, lane]
     return sums
 
 
 @kernel
 def _evaluate(
-    y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool, residuals: Floats
+    y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool, trace: Floats
 ) -> Floats:
     n, count = len(y), len(points)
     found, own = np.empty((4, count)), np.empty(LANES, np.int64)
@@ -169,8 +172,8 @@ def _evaluate(
             own[lane] = series[min(first + lane, count - 1)]
         ar = _expand(points, first, orders, np.int64(0))
         ma = _expand(points, first, orders, np.int64(1))
-        pure = _ar_autocovariance(ar, max(len(ar), len(ma), 2) + len(ma) - 1)
-        sums = _filter(y, own, ar, _autocovariance(pure, ma), residuals)
+        pure = _ar_autocovariance(ar, max(len(ar), len(ma), 2, len(trace) - n) + len(ma) - 1)
+        sums = _filter(y, own, ar, _autocovariance(pure, ma), trace)
         for lane in range(min(LANES, count - first)):
             level = sums[1, lane] / sums[2, lane] if mean else 0.0
             variance = (sums[0, lane] - level * sums[1, lane]) / n
@@ -187,14 +190,19 @@ def evaluate(y: Floats, series: Ints, points: Floats, orders: Ints, mean: bool) 
     `COST` (minus the log-likelihood, less ``n (1 + log(2 pi)) / 2``; NaN unless stationary),
     `MEAN`, `VARIANCE`, and `MEAN_WEIGHT`, the variance over that of the mean.
     """
-    return _evaluate(y, series, points, orders, mean, _NO_RESIDUALS)
+    return _evaluate(y, series, points, orders, mean, _NO_TRACE)
 
 
-def innovations(y: Floats, points: Floats, orders: Ints) -> Floats:
-    """The exact prediction errors of each column at its own point, scaled to equal variance."""
-    found, part = np.empty(y.shape), np.empty((len(y), LANES))
+def predict(y: Floats, points: Floats, orders: Ints, steps: int) -> tuple[Floats, Floats, Floats]:
+    """Filter each column of `y` at its own point, with zero mean and unit innovation variance.
+
+    Returns the standardised prediction errors, the variance of the next one, and the forecasts of
+    the next `steps` values. All are exact in a finite sample.
+    """
+    n = len(y)
+    found, part = np.empty((n + 1 + steps, len(points))), np.empty((n + 1 + steps, LANES))
     for first in range(0, len(points), LANES):
         series = np.arange(first, min(first + LANES, len(points)))
         _evaluate(y, series, points[series], orders, False, part)
         found[:, series] = part[:, : len(series)]
-    return found
+    return found[:n], found[n], found[n + 1 :]

@@ -16,6 +16,7 @@ from aggstudy.labelled import checks
 from aggstudy.labelled.axes import Parameter, describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.aggregate import aggregate_table
+from aggstudy.models.conversion import arima_arguments, arima_results
 from aggstudy.models.equation import equation
 from aggstudy.models.orders import limit_table, order_bounds
 from aggstudy.models.table import (
@@ -122,6 +123,30 @@ class ARIMA:
         array([0.86])
         """
         return cls._from_table(fit_table(fit).compute())
+
+    @classmethod
+    def from_statsmodels(cls, results: Any) -> Self:
+        """The model in the results of statsmodels' ``ARIMA`` or ``SARIMAX``.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> results = ag.ARIMA(ar=[0.5], d=1).to_statsmodels(ag.datasets.nile())
+        >>> ag.ARIMA.from_statsmodels(results)
+        ARIMA(1,1,0): (1 - 0.5 B)(1 - B) x[t] = e[t], var(e) = 1
+        """
+        return cls(**arima_arguments(results))
+
+    def to_statsmodels(self, x: Any, *, dim: str = "time") -> Any:
+        """The results of statsmodels' ``ARIMA`` on the series `x`, at this model's parameters.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.ARIMA(ar=[0.5]).to_statsmodels([1.0, 3.0, 2.0, 4.0]).forecast(2).values
+        array([2., 1.])
+        """
+        return arima_results(self._table, x, dim)
 
     def _field(self, name: str) -> xr.DataArray:
         values = rows.unpack(self._table.values)[name].copy()

@@ -12,8 +12,10 @@ from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.series import as_series
 from aggstudy.models.aggregate import over_orders
 from aggstudy.models.arima import ARIMA
+from aggstudy.models.conversion import lone_row, observations, varma_arguments, varma_results
 from aggstudy.models.equation import vector_equation
 from aggstudy.models.system import System, inverse_roots, padded
 from aggstudy.models.table import flat_rows, largest_first, on_grid, select
@@ -67,6 +69,36 @@ class VARMA:
     ) -> None:
         given = {"ar": ar, "ma": ma, "cov": cov, "mean": mean, "d": d}
         self._hold(*build_vector_table(given, series))
+
+    @classmethod
+    def from_statsmodels(cls, results: Any) -> Self:
+        """The model in the results of statsmodels' ``VAR`` or ``VARMAX``.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> from statsmodels.tsa.api import VAR
+        >>> rates = ag.datasets.us_macro()[["infl", "unemp"]].to_pandas().asfreq("QS")
+        >>> ag.VARMA.from_statsmodels(VAR(rates).fit(2)).ar.shape
+        (2, 2, 2)
+        """
+        return cls(**varma_arguments(results))
+
+    def to_statsmodels(self, x: xr.DataArray, *, dim: str = "time") -> Any:
+        """The results of statsmodels' ``VARMAX`` on `x`, at this stationary model's parameters.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> x = ag.datasets.us_macro()[["infl", "unemp"]].to_dataarray("series")
+        >>> ag.VARMA(ar=[[[0, 0], [0, 0.5]]]).to_statsmodels(x).forecast().values
+        array([[0. , 4.8]])
+        """
+        x = as_series(x, dim)
+        if x.dims != ("series", dim):
+            raise InputError(f"x has the dimensions {x.dims}: give it only 'series' and {dim!r}")
+        data = observations(x.assign_coords(series=series_labels(self, x=x)), dim, 1)
+        return varma_results(self._layout.unpack(lone_row(self._table)), data)
 
     def _hold(self, table: xr.DataArray, layout: Layout) -> None:
         self.__dict__.update(_table=table, _layout=layout, _systems=layout.systems(table))

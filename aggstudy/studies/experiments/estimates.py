@@ -1,0 +1,323 @@
+"""Studies of estimators: selected orders, inadmissible estimates, bias and forecast errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from aggstudy.errors import InputError
+from aggstudy.estimation.likelihood import MaximumLikelihood
+from aggstudy.estimation.regression import HannanRissanen, inside, lag_count, long_range, padded
+from aggstudy.kernels import montecarlo, status
+from aggstudy.kernels.compiled import Array, Floats
+from aggstudy.kernels.montecarlo import Figure
+from aggstudy.labelled import checks
+from aggstudy.labelled.batch import Results
+from aggstudy.studies.experiments.base import (
+    Cell,
+    Experiment,
+    Measure,
+    Sample,
+    Variable,
+    figure,
+    filled,
+)
+from aggstudy.studies.experiments.fitted import Estimated, Fitter, Known, Regressed
+from aggstudy.studies.sections import Section
+
+FITS = ("true", "full", "selected", "ml", "full-ml")
+# A forecast is wild if it misses by more than this many standard deviations of the innovations.
+WILD = 10
+# The median of a squared standard normal variable.
+_MEDIAN_SQUARE = 0.454936423119572
+
+
+class FitSection(Section):
+    """An entry of ``fits`` with a label or orders of its own."""
+
+    fit: str
+    label: str | None = None
+    p: int | None = None
+    q: int | None = None
+    original_p: int | None = None
+    original_q: int | None = None
+
+
+class EstimationSection(Section):
+    """``[estimation]``: which models to fit to the aggregates."""
+
+    p: int
+    q: int
+    fits: list[str | FitSection] = Field(default_factory=lambda: list[str | FitSection](FITS[:4]))
+    demean: bool = True
+    long_order: int | list[int] | None = None
+    restarts: bool = True
+    disaggregate: bool = False
+    sign_reversed: bool = False
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One of `FITS`, with its orders on the aggregates and on the original series."""
+
+    fit: str
+    orders: tuple[int, int]
+    original_orders: tuple[int, int]
+
+
+class EstimationExperiment(Experiment):
+    """Each fit is made on the aggregates and forecasts the next one.
+
+    With `gaussian`, the true model's forecast is the conditional mean, which allows an estimate of
+    the MSE with less noise.
+    """
+
+    dim = "fit"
+
+    def __init__(self, section: EstimationSection, gaussian: bool) -> None:
+        self.section, self.gaussian = section, gaussian
+        self.long_order = long_range(
+            (0, None) if section.long_order is None else section.long_order
+        )
+        self.entries: dict[str, _Entry] = {}
+        for item in section.fits:
+            given = FitSection(fit=item) if isinstance(item, str) else item
+            if (label := given.label or given.fit) in self.entries:
+                raise InputError(f"estimation.fits holds {label!r} twice: give each a label")
+            self.entries[label] = self._entry(given)
+        if not self.entries:
+            raise InputError(f"estimation.fits is empty: choose from {', '.join(FITS)}")
+        self.p = max(entry.orders[0] for entry in self.entries.values())
+        self.q = max(entry.orders[1] for entry in self.entries.values())
+        self.lags = max(self.p, self.q, 1)
+
+    def _entry(self, given: FitSection) -> _Entry:
+        own = given.model_dump(exclude={"fit", "label"}, exclude_none=True)
+        if checks.choice("the fit", given.fit, FITS) == "true" and own:
+            raise InputError(f"the fit 'true' has the model's own orders: remove {min(own)}")
+        if own.keys() & {"original_p", "original_q"} and not self.section.disaggregate:
+            raise InputError("original_p and original_q need disaggregate = true in [estimation]")
+        p, q = (lag_count(name, own.get(name, getattr(self.section, name))) for name in "pq")
+        original_p = lag_count("original_p", own.get("original_p", p))
+        original_q = lag_count("original_q", own.get("original_q", q))
+        return _Entry(given.fit, (p, q), (original_p, original_q))
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self.entries)
+
+    @property
+    def horizon(self) -> int:
+        return 1
+
+    @property
+    def records(self) -> Mapping[str, Variable]:
+        lag = {"lag": np.arange(1, self.lags + 1)}
+        records = {
+            "fitted_p": Variable("autoregressive order"),
+            "fitted_q": Variable("moving-average order"),
+            "ar": Variable("autoregressive coefficient", lag),
+            "ma": Variable("moving-average coefficient", lag),
+            "fitted_sigma2": Variable("innovation variance"),
+            "stationary": Variable("1 if the estimate is stationary"),
+            "invertible": Variable("1 if the estimate is invertible"),
+            "one_step_error": Variable("next aggregate less its forecast"),
+            "true_error": Variable("next aggregate less the true model's forecast"),
+        }
+        if self.section.disaggregate:
+            records["disaggregate_error"] = Variable("the same, from a fit to the original series")
+        if self.section.sign_reversed:
+            records["sign_reversed"] = Variable("1 if inadmissible with the signs reversed")
+        return records
+
+    def variables(self, changed: bool) -> Mapping[str, Variable]:
+        lag = {"lag": np.arange(1, self.lags + 1)}
+        orders = {"ar_order": np.arange(self.p + 1), "ma_order": np.arange(self.q + 1)}
+        variables = {
+            **figure("relative_mse", "one-step MSE over the exact innovation variance"),
+            **figure("mse", "one-step mean squared error"),
+            **figure("robust_mse", "median squared one-step error over that of a standard normal"),
+            **figure("wild_rate", f"share of errors beyond {WILD} innovation standard deviations"),
+            "largest_error": Variable("largest absolute one-step error"),
+            "innovation_variance": Variable("exact innovation variance of the aggregate"),
+            **figure("order_rate", "share of fits with each pair of orders", orders),
+            **figure("inadmissible_rate", "share of estimates not stationary or not invertible"),
+            **figure("nonstationary_rate", "share of estimates that are not stationary"),
+            **figure("noninvertible_rate", "share of estimates that are not invertible"),
+        }
+        for name, dims in (("ar", lag), ("ma", lag), ("sigma2", None)):
+            variables |= figure(
+                f"{name}_bias", f"mean of the estimate of {name} less the truth", dims
+            )
+            variables |= figure(f"{name}_median_bias", f"median of {name} less the truth", dims)
+        if self.gaussian:
+            variables |= figure("conditional_mse", "one-step MSE, with the future integrated out")
+        if self.section.disaggregate:
+            variables |= figure("disaggregate_mse", "one-step MSE of a fit to the original series")
+            variables |= figure(
+                "estimated_efficiency", "MSE modelling first over aggregating first"
+            )
+        if self.section.sign_reversed:
+            variables |= figure("inadmissible_count", "inadmissible estimates per 1000")
+            title = "count per 1000 with the coefficients' signs reversed, as Shin & Lee printed it"
+            variables |= figure("sign_reversed_count", title)
+        return variables
+
+    def signature(self, method: str) -> Any:
+        return vars(self.entries[method])
+
+    def cost(self, method: str, n: Array, m: Array) -> Array:
+        entry = self.entries[method]
+        costs = 2000 + n // m * self._cost(entry.fit, *entry.orders)
+        return np.asarray(
+            costs + self.section.disaggregate * n * self._cost(entry.fit, *entry.original_orders)
+        )
+
+    def _cost(self, fit: str, p: int, q: int) -> float:
+        """Nanoseconds per observation."""
+        starts = (1, 4, 10)[min(p, q, 2)] if self.section.restarts else 1
+        search = 10 * starts * (p + q + 1) ** 3
+        return {"ml": min(search, 600), "full-ml": search}.get(fit, 0) + 30
+
+    def prepare(self, cell: Cell) -> Measure:
+        entry, truth = self.entries[cell.method], cell.aggregate_model
+        original = None
+        if self.section.disaggregate:
+            original = self._fitter(entry.fit, cell.model, *entry.original_orders)
+        fitter = self._fitter(entry.fit, truth, *entry.orders)
+        return _FitMeasure(cell, self.lags, Known(truth), fitter, original)
+
+    def _fitter(self, fit: str, truth: Floats, p: int, q: int) -> Fitter:
+        section, select = self.section, fit in ("selected", "ml")
+        if fit == "true":
+            return Known(truth)
+        if fit in ("full", "selected"):
+            stages = HannanRissanen(p, q, select, section.demean, self.long_order)
+            return Regressed(truth, stages.method())
+        estimator = MaximumLikelihood(
+            (0 if select else p, p),
+            (0 if select else q, q),
+            mean=section.demean,
+            restarts=section.restarts,
+            errors=False,
+            long_order=self.long_order,
+        )
+        return Estimated(truth, estimator.method())
+
+    def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
+        truth = Known(cell.aggregate_model)
+        variance, misses = truth.parameters["sigma2"][0], np.abs(records["one_step_error"])
+        with np.errstate(all="ignore"):
+            figures = self._estimates(truth, records) | self._forecasts(cell, truth, records)
+        summary = {
+            "innovation_variance": np.asarray(variance),
+            "largest_error": np.asarray(np.fmax.reduce(misses)),
+        }
+        for name, result in figures.items():
+            summary |= filled(name, result)
+        return summary
+
+    def _estimates(self, truth: Known, records: Results) -> dict[str, Figure]:
+        p, q = records["fitted_p"], records["fitted_q"]
+        is_p, is_q = np.arange(self.p + 1)[:, None] == p, np.arange(self.q + 1)[:, None] == q
+        figures = {
+            "order_rate": montecarlo.proportion(is_p[:, None] * is_q + 0 * p),
+            "nonstationary_rate": montecarlo.proportion(1 - records["stationary"]),
+            "noninvertible_rate": montecarlo.proportion(1 - records["invertible"]),
+            "inadmissible_rate": montecarlo.proportion(
+                1 - records["stationary"] * records["invertible"]
+            ),
+        }
+        misses = {n: records[n] - truth.coefficients(n, self.lags)[:, None] for n in ("ar", "ma")}
+        misses["sigma2"] = records["fitted_sigma2"] - truth.parameters["sigma2"]
+        for name, miss in misses.items():
+            figures[f"{name}_bias"] = montecarlo.mean(miss)
+            figures[f"{name}_median_bias"] = _median(miss)
+        if self.section.sign_reversed:
+            reversed_rate = montecarlo.proportion(records["sign_reversed"])
+            figures["inadmissible_count"] = _scaled(figures["inadmissible_rate"], 1000)
+            figures["sign_reversed_count"] = _scaled(reversed_rate, 1000)
+        return figures
+
+    def _forecasts(self, cell: Cell, truth: Known, records: Results) -> dict[str, Figure]:
+        error, variance = records["one_step_error"], truth.parameters["sigma2"][0]
+        squares = error**2
+        wild = np.where(np.isnan(error), np.nan, squares > WILD**2 * variance)
+        figures = {
+            "mse": montecarlo.mean(squares),
+            "relative_mse": montecarlo.mean(squares / variance),
+            "robust_mse": _scaled(_median(squares), 1 / _MEDIAN_SQUARE),
+            "wild_rate": montecarlo.proportion(wild),
+        }
+        if self.gaussian:
+            # The true model's error is independent of the past, and so of any other forecast.
+            floor = truth.error_variance(cell.n // cell.m)
+            figures["conditional_mse"] = montecarlo.mean(
+                floor + (error - records["true_error"]) ** 2
+            )
+        if self.section.disaggregate:
+            direct = records["disaggregate_error"] ** 2
+            figures["disaggregate_mse"] = montecarlo.mean(direct)
+            figures["estimated_efficiency"] = _ratio(direct, squares)
+        return figures
+
+
+@dataclass(frozen=True)
+class _FitMeasure(Measure):
+    cell: Cell
+    lags: int
+    truth: Known
+    fitter: Fitter
+    original: Fitter | None
+
+    def __call__(self, sample: Sample) -> Results:
+        series = (sample.aggregated, sample.future[:1], sample.replicate)
+        if Known not in sample.shared:
+            sample.shared[Known] = self.truth(*series)
+        known = sample.shared[Known]
+        fit, errors = known if isinstance(self.fitter, Known) else self.fitter(*series)
+        fine = np.where(fit["status"] == status.OK, 0.0, np.nan)
+        results = {
+            **{f"fitted_{name}": fit[name] + fine for name in ("p", "q", "sigma2")},
+            **{n: padded(fit[n][:, : self.lags], self.lags) + fine[:, None] for n in ("ar", "ma")},
+            **{name: fit[name] + fine for name in ("stationary", "invertible")},
+            "sign_reversed": ~(inside(fit["ar"]) & inside(-fit["ma"])) + fine,
+            "one_step_error": errors[0],
+            "true_error": known[1][0],
+        }
+        if self.original:
+            results["disaggregate_error"] = self._from_original(self.original, sample)
+        return results
+
+    def _from_original(self, fitter: Fitter, sample: Sample) -> Floats:
+        """The error of the aggregated forecasts of the original series, from the same origin."""
+        origin, weights = len(sample.aggregated) * self.cell.m, self.cell.weights.scaled
+        # With zeros for the future, the errors are the forecasts with their sign changed.
+        blank = np.zeros((self.cell.m, len(sample.replicate)))
+        missed = fitter(sample.original[:origin], blank, sample.replicate)[1]
+        error = sample.future[0].copy()
+        with np.errstate(all="ignore"):
+            for weight, step in zip(weights, missed, strict=True):
+                error += weight * step
+        return np.where(np.isnan(error) & ~np.isnan(missed[0]), np.inf, error)
+
+
+def _median(values: Floats) -> Figure:
+    found = montecarlo.quantiles(values, np.array([0.5]))
+    return found._replace(value=found.value[..., 0], mcse=found.mcse[..., 0])
+
+
+def _scaled(result: Figure, factor: float) -> Figure:
+    return result._replace(value=factor * result.value, mcse=factor * result.mcse)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Figure:
+    """The ratio of two means over the replicates that have both, with its delta-method error."""
+    missing = np.isnan(top) | np.isnan(bottom)
+    top, bottom = np.where(missing, np.nan, top), np.where(missing, np.nan, bottom)
+    below = montecarlo.mean(bottom)
+    value = montecarlo.mean(top).value / below.value
+    error = montecarlo.mean(top - value * bottom).mcse / below.value
+    return below._replace(value=value, mcse=error)
