@@ -85,6 +85,7 @@ def test_numbers_as_time_follow_the_name_or_the_option():
     assert "--date-format excel" in read(counted).notes
     check(read(counted, date_format="excel"), dates("1995-01-01", 3), squares(3))
     check(read(table([622, 623, 624], header="Year,x")), dates("0622", 3), squares(3))
+    check(read(table([1, 2, 3], header="Year,x")), [1, 2, 3], squares(3))
     check(read(table([1001, 1002, 1003], header="t,x")), [1001, 1002, 1003], squares(3))
     check(read(table(["1995-03", "1995-01"]), date_format="none"), [1, 2], squares(2))
 
@@ -147,6 +148,14 @@ def test_a_bad_date_is_named_with_its_line(bad, row):
 )
 def test_refusals(text, expected):
     assert expected in refusal(text)
+
+
+def test_two_frequencies_in_full_dates():
+    labels = [*dates("1995", 4), *dates("1999-01", 3)]
+    text = table(labels)
+    assert "--rows" in refusal(text, missing="interpolate")
+    check(read(text, rows="monthly"), labels[4:], squares(7)[4:])
+    check(read(text, rows="annual"), labels[:5], squares(5))
 
 
 def test_order():

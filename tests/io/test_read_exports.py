@@ -144,6 +144,24 @@ def test_a_long_table():
     assert "no column 'nation'" in refusal(LONG, where={"nation": "France"})
 
 
+def test_rows_that_only_look_like_a_header_of_periods():
+    text = "year,a,b\n1990,1991,1992\n1991,1200,1999\n"
+    check(read(text, column="b"), dates("1990", 2), [1992, 1999])
+    text = (
+        ",Jobs,Hours,Pay\nSeries Start,Jan-1978,Jul-1980,Jan-1985\nNo. Obs,2,2,2\n"
+        "Unit,000,h,$\nSeries ID,A1,A2,A3\nJan-1985,1,2,3\nFeb-1985,7,5,4\n"
+    )
+    check(read(text, column="hours"), dates("1985-01", 2), [2, 5], "Hours")
+    check(read(text, column="a3"), dates("1985-01", 2), [3, 4], "A3")
+
+
+def test_a_series_that_starts_far_down():
+    days = dates("1995-01-01", 900).astype("M8[D]")
+    rows = [f"{day},{n * n if n >= 700 else ''}\n" for n, day in enumerate(days)]
+    text = "".join(["date,x\n", *rows[:800], "\n", *rows[800:]])
+    check(read(text), days[700:], np.arange(700, 900) ** 2, "x")
+
+
 def test_several_columns():
     text = "year,a,b,b\n1995,1,2,3\n1996,7,5,6\n"
     assert "'a', 'b', 'b'. Choose one, as in --column a (column='a' in Python)" in refusal(text)

@@ -86,10 +86,19 @@ def test_code_pages(name, encoding):
     assert encoding in x.notes and "--encoding" in x.notes
 
 
+def test_utf_8_with_a_stray_byte_and_decomposed_accents():
+    text = table(
+        ["Zu\u0308rich,1995", "Genève,1995", "Zu\u0308rich,1996"], [4, 5, 6], "lieu,année,x"
+    )
+    x = read(text.encode() + b"\xa9 office\n", where={"lieu": "Zürich"}, time="année")
+    check(x, dates("1995", 2), [4, 6])
+
+
 def test_a_named_encoding():
     content = CLEAN.replace("sales", "sprzedaż").encode("cp1250")
     assert read(content, encoding="cp1250").name == "sprzedaż"
     assert "line 1 is not utf-8" in refusal(content, encoding="utf-8")
+    assert "read as cp1252" in refusal(content, column="sprzedaż")
     assert "not a known encoding" in refusal(content, encoding="klingon")
 
 
@@ -127,6 +136,8 @@ def test_no_header():
         'sales\n10.5\n-3\n"1,200.25"\n7\n',
         "sales\n10.5\n-3\n1 200.25\n7\n",
         "shop,sales\na,10.5\nb,-3\nc,1200.25\nd,7\nTotal,1214.75\n",
+        "10.5 -3 1200.25 7\n",
+        '"","x"\n"1",10.5\n"2",-3\n"3",1200.25\n"4",7\n',
         "10.5\n\n-3\n\n1200.25\n\n7\n",
     ],
 )
@@ -136,6 +147,7 @@ def test_no_dates(text):
 
 def test_lone_pairs_of_numbers():
     check(read("1,5\n2,7\n3,4\n"), [1, 2, 3], [5, 7, 4])
+    check(read('"","x"\n"1",5\n"2",7\n"3",4\n'), [1, 2, 3], [5, 7, 4], "x")
     assert "--column" in refusal("8,5\n2,7\n6,4\n")
     check(read("8,5\n2,7\n6,4\n", decimal=","), [1, 2, 3], [8.5, 2.7, 6.4])
 
@@ -198,6 +210,9 @@ def test_a_bad_value_is_named_with_its_line(cell, line):
         (CLEAN.replace("-3", '"-3'), "line 3 opens a quote"),
         ("x\n1\n5\nabc\n2\n", "'abc' (line 4"),
         ("x\n1\n5\n2\n4o\n", "'4o' (line 5"),
+        ("x\n4o\n1\n5\n2\n", "'4o' (line 2"),
+        (CLEAN + "\ndate,costs\n1995-05-01,3\n", "line 7 begins a second table"),
+        ("shop,x\n" + "a,1\nb,50\n" * 3, "--where shop=a"),
         ("", "empty"),
         ("date,sales\n", "no rows of numbers"),
         ("date,sales\n1995-01,\n1995-02,NA\n", "no column of values"),

@@ -63,7 +63,8 @@ def check_real(wrong: Mask, column: Column) -> None:
         fault = "is not a date" if column.cells[row].strip() else "is an empty date"
         raise InputError(
             f"{column.at(row)} {fault}: write it like 1995-01-31, 1995-01, 1995Q1 or 1995, "
-            f"delete the row, or name another column of dates with {option('time')}"
+            f"name another column of dates with {option('time')}, "
+            f"or number the rows instead with {option('date_format', 'none')}"
         )
 
 
@@ -223,4 +224,6 @@ def _with_clock(days: Dates, parts: Parts, column: Column, request: Request) -> 
     elif parts["zone"].any():
         request.note("The times are the file's local times, without their UTC offset.")
     dates = dates + seconds
-    return dates.astype("M8[us]") + parts["fraction"] if parts["fraction"].any() else dates
+    if parts["fraction"].any():
+        dates = dates.astype("M8[us]") + parts["fraction"]
+    return dates

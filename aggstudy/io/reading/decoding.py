@@ -53,6 +53,12 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _code_page_text(data: bytes, first_foreign: int, request: Request) -> str:
     """Choose a code page. Digits are the same in all of them, so only names are at stake."""
+    mended = data[: first_foreign + _SAMPLE].decode(errors="replace")
+    broken = mended.count("\ufffd")
+    if len(mended) - len(mended.encode("ascii", "ignore")) > 2 * broken:
+        line = data.count(b"\n", 0, first_foreign) + 1
+        request.note(f"The file is UTF-8 but for stray bytes, the first in line {line}.")
+        return data.decode(errors="replace")
     start = data.rfind(b"\n", 0, first_foreign) + 1
     sample = b"\n".join(
         line for line in data[start : start + _SAMPLE].splitlines()[:500] if not line.isascii()
@@ -76,8 +82,10 @@ def _check_table(text: str) -> None:
     if not head and not text.strip():
         raise InputError("the file is empty: export or download it again")
     if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(
-            "the file is not text, xlsx or netCDF: save the table as CSV, "
+            f"line {line} has a NUL byte, so the file is damaged, or not text, xlsx or netCDF: "
+            "save the table as CSV, "
             f"or name its encoding with {option('encoding')}"
         )
     if re.match(r"<(!doctype|html|\?xml|table)", head):

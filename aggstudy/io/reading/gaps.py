@@ -28,8 +28,8 @@ def settle_gaps(series: Observations, request: Request) -> tuple[Observations, b
     if absent > known.sum():
         raise InputError(
             f"the times are not evenly spaced, or most values are absent: there are {gaps}. "
-            f"{_odd_step(series, clock)}Correct the dates, keep rows of one frequency only, "
-            f"or give {drop}"
+            f"{_odd_step(series, clock)}Correct the dates, keep one of two frequencies with "
+            f"{option('rows')}, or give {drop}"
         )
     if request.missing == "error":
         raise InputError(

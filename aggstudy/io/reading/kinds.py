@@ -43,12 +43,12 @@ def is_comment(row: Sequence[str]) -> bool:
     return bool(row and re.match(r"\s*(#|%|//|```)", row[0]) and not is_missing(shape_of(row[0])))
 
 
-def richest(grid: Grid, first: int = 0) -> Integers:
-    """Return the highest kind in each row, from column `first` on."""
+def richest(grid: Grid, first: int = 0, enough: Kind = Kind.NUMBER) -> Integers:
+    """Return the highest kind in each row, from column `first` until one is high `enough`."""
     highest = np.zeros(len(grid), np.int64)
     rows = np.arange(len(grid))
     for index in range(first, grid.widths.max(initial=0)):
-        rows = rows[grid.widths[rows] > index]
+        rows = rows[(grid.widths[rows] > index) & (highest[rows] < enough)]
         highest[rows] = np.maximum(highest[rows], kinds(grid.take(rows).column(index)))
     return highest
 

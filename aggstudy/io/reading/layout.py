@@ -10,7 +10,7 @@ from aggstudy.errors import InputError
 from aggstudy.io.reading.grid import Grid, Table
 from aggstudy.io.reading.header import Row, find_header, note_skipped
 from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, kinds, richest
-from aggstudy.io.reading.request import Request, counted, option, shown
+from aggstudy.io.reading.request import Request, counted, listed, option, shown
 from aggstudy.io.reading.serials import looks_like_time
 from aggstudy.io.reading.shapes import Mask, shape_of
 from aggstudy.io.reading.splitting import HEAD_ROWS
@@ -43,6 +43,10 @@ class Pattern:
         filled = self.count(row, Kind.NUMBER, Kind.DATE, Kind.MISSING)
         if self.spaced and len(row) == self.width:
             return any(kind(row[j]) != Kind.TEXT for j in self.columns if j != self.anchor)
+        if self.anchor is not None and not self.spaced:  # a column may begin far down the table
+            filled += sum(
+                kind(c) == Kind.NUMBER for j, c in enumerate(row) if j not in self.columns
+            )
         return filled > 0 and filled >= self.count(row, Kind.TEXT)
 
 
@@ -79,14 +83,19 @@ def _pattern(grid: Grid, head: list[Row]) -> Pattern:
     tally = Counter((j, kind(cell)) for row in rows for j, cell in enumerate(row.cells))
     data = {j: tally[j, Kind.NUMBER] + tally[j, Kind.DATE] for j, _ in tally}
     most = max(data.values(), default=0)
-    columns = sorted(j for j, n in data.items() if n >= max(tally[j, Kind.TEXT], most / 4, 1))
+    dates = {j: tally[j, Kind.DATE] for j in sorted(data) if tally[j, Kind.DATE] > data[j] / 4}
+    columns = sorted(
+        j
+        for j, count in data.items()
+        if count >= max(most / 4, 1) and (count >= tally[j, Kind.TEXT] or dates.get(j, 0) > 1)
+    )
     if not columns:
         begins = f" It begins {shown(' '.join(head[0].cells))}." if head else ""
         raise InputError(
             f"no rows of numbers were found in the first {HEAD_ROWS:,} lines.{begins} "
             "Give a table with a column of values"
         )
-    anchor = next((j for j in columns if tally[j, Kind.DATE] > data[j] / 4), None)
+    anchor = max((j for j in columns if j in dates), key=lambda j: dates[j], default=None)
     if anchor is None and len(columns) > 1:
         cells = ((j, [row.cells[j] for row in rows if j < len(row.cells)]) for j in columns)
         anchor = next((j for j, column in cells if _is_time(column)), None)
@@ -115,9 +124,12 @@ def _first_row(head: list[Row], pattern: Pattern) -> int:
         if pattern.anchor is None:
             numbers = pattern.count(row, Kind.NUMBER, Kind.DATE)
             named = pattern.count(row, Kind.TEXT)
-            # A first row of only "x" or "na" is a name, although these mark missing values too.
-            name = place == 0 and not numbers and "".join(row).islower() and "nan" not in row
+            # A first row of "x" is a name, although the letter marks missing values too.
+            name = all(len(cell) == 1 and cell.isalpha() for cell in row)
             if pattern.has_values(row) and (numbers > named or not named) and not name:
+                return position
+            begun = any(row[j][:1].isdigit() for j in pattern.columns if j < len(row))
+            if begun and place and _is_names(head[place - 1], position, row, pattern):
                 return position
         elif is_datum(pattern.time_of(row)):
             if not _is_title(row, [later.cells for later in head[place + 1 : place + 12]], pattern):
@@ -125,6 +137,12 @@ def _first_row(head: list[Row], pattern: Pattern) -> int:
         elif _is_spoilt(pattern.time_of(row), 4) and pattern.count(row, Kind.NUMBER):
             return position
     return next(row.position for row in head if any(map(is_datum, row.cells)))
+
+
+def _is_names(above: Row, position: int, row: list[str], pattern: Pattern) -> bool:
+    """Tell that a row with a faulty number is data, because a header stands directly over it."""
+    fits = above.position == position - 1 and len(above.cells) == len(row) == pattern.width
+    return fits and all(cell and not is_datum(cell) for cell in above.cells)
 
 
 def _is_title(row: list[str], later: list[list[str]], pattern: Pattern) -> bool:
@@ -202,7 +220,14 @@ def _interruptions(body: Grid, pattern: Pattern, names: list[str], request: Requ
     if pattern.anchor is not None:
         worded[odd] = (content > Kind.EMPTY) & (content < Kind.NUMBER)
     if lead < len(names) and names[lead]:
-        worded[odd] |= cells[odd] == names[lead]
+        headers = odd[cells[odd] == names[lead]]
+        worded[headers] = True
+        for index in headers:
+            if [" ".join(cell.split()) for cell in body.row(index)] != names:
+                raise InputError(
+                    f"line {body.lines[index]} begins a second table "
+                    f"({listed(body.row(index), 4)}): save the one you need in a file of its own"
+                )
     for index in np.flatnonzero(np.isin(body.column(0).astype("U1"), ["#", "%", "/"])):
         worded[index] |= is_comment(body.row(index))
     double_spaced = len(body) > 4 and empty[1::2].all()
@@ -216,7 +241,7 @@ def _interruptions(body: Grid, pattern: Pattern, names: list[str], request: Requ
 
 def _check_widths(body: Grid, named: int, written: int, pattern: Pattern) -> None:
     """Refuse a row whose cells may have slipped into the wrong columns."""
-    if body.delimiter not in (",", " ", ";", "\t", "|"):
+    if not body.delimiter:
         return
     strict = named and body.delimiter == ","
     width = written if strict else max(written, pattern.width)

@@ -1,5 +1,6 @@
 """Matching what the user typed to the names in a file."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 
 from aggstudy.errors import InputError
@@ -9,12 +10,19 @@ from aggstudy.io.reading.words import key
 
 def matches(wanted: str, names: Sequence[str], *, loosely: bool = True) -> list[int]:
     """Find a name: exactly, else in any letter case, else ignoring spaces and punctuation."""
-    forms: list[Callable[[str], str]] = [str.strip, lambda name: " ".join(name.casefold().split())]
+    forms: list[Callable[[str], str]] = [str.strip, _folded]
     for form in [*forms, key] if loosely else forms:
         target = form(wanted)
         if found := [index for index, name in enumerate(names) if name and form(name) == target]:
             return found if target else []
     return []
+
+
+def _folded(name: str) -> str:
+    """Ignore letter case, runs of spaces, and whether accents are composed with their letters."""
+    # In an ASCII locale, UTF-8 typed on the command line arrives as escaped bytes.
+    name = name.encode(errors="surrogateescape").decode(errors="replace")
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def find_name(

@@ -14,7 +14,8 @@ from aggstudy.io.reading.request import Request, counted, listed, option, shown
 from aggstudy.io.reading.shapes import Floats, Integers, Mask, Shapes
 
 _MISSING = re.compile(
-    r"[.…\-\u2013\u2014?/]{0,4}|\*+|:( ?[a-z@]{1,3})?|[(\[<]?(n[./]?a\.?|nan|n\.?d\.?|null|none|nil|"
+    r"[.…\-\u2013\u2014?/]{0,4}|\*+|:( ?[a-z@]{1,3})?|"
+    r"[(\[<]?(n[./]?a\.?|nan|n\.?d\.?|null|none|nil|"
     r"missing|x|z|c)[)\]>]?|#(n/a|n/a n/a|nv|div/0!|value!|ref!|num!|null!|name\?)",
     re.IGNORECASE,
 )

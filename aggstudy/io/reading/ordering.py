@@ -9,12 +9,15 @@ import pandas as pd
 from aggstudy.errors import InputError
 from aggstudy.io.reading.dates import Times
 from aggstudy.io.reading.grid import Table
-from aggstudy.io.reading.periods import ANNUAL, FREQUENCIES
+from aggstudy.io.reading.kinds import Kind, kind
+from aggstudy.io.reading.periods import ANNUAL, DAILY, FREQUENCIES, part_of_year
 from aggstudy.io.reading.request import Request, counted, option
 from aggstudy.io.reading.selection import refuse_several
 from aggstudy.io.reading.shapes import Floats, Integers, Mask
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled.clock import show_time
+
+_STEP_DAYS = ((365, 366), (181, 184), (89, 92), (28, 31), (7, 7), (1, 4))  # of FREQUENCIES
 
 
 class Observations(NamedTuple):
@@ -37,14 +40,9 @@ class Observations(NamedTuple):
 
 def one_frequency(times: Times, table: Table, columns: list[int], request: Request) -> Mask:
     """Mark the rows of the frequency that the user chose, or of the only one."""
-    if times.frequencies is None:
-        if request.rows is not None:
-            raise InputError(
-                f"{option('rows')} picks among labels such as 1995, 1995Q1 and 1995M01, "
-                "and the file has none: leave it out"
-            )
-        return np.ones(len(times.labels), bool)
     frequencies = times.frequencies
+    if frequencies is None or (frequencies == DAILY).all():
+        return _spaced_as(times.labels, request)
     counts = np.bincount(frequencies)
     present = np.flatnonzero(counts)
     keep: Mask = np.ones(len(frequencies), bool)
@@ -65,11 +63,28 @@ def one_frequency(times: Times, table: Table, columns: list[int], request: Reque
             f"{problem}: there are {found}. "
             f"Choose one frequency, as in {option('rows', FREQUENCIES[present[-1]])}"
         )
+    return _noted(keep, FREQUENCIES[frequencies[keep][0]], request)
+
+
+def _spaced_as(labels: Array, request: Request) -> Mask:
+    """Full dates do not spell their frequency: keep those one step from a neighbour."""
+    if request.rows is None:
+        return np.ones(len(labels), bool)
+    keep = np.zeros(len(labels), bool)
+    if labels.dtype.kind == "M":
+        days, rank = np.unique(labels.astype("M8[D]").astype(np.int64), return_inverse=True)
+        shortest, longest = _STEP_DAYS[FREQUENCIES.index(request.rows)]
+        fits = (np.diff(days) >= shortest) & (np.diff(days) <= longest)
+        keep = (np.r_[fits, False] | np.r_[False, fits])[rank]
+    if not keep.any():
+        raise InputError(f"no rows are {request.rows}: change {option('rows')}, or leave it out")
+    return _noted(keep, request.rows, request)
+
+
+def _noted(keep: Mask, frequency: str, request: Request) -> Mask:
     if not keep.all():
-        request.note(
-            f"Kept the {FREQUENCIES[frequencies[keep][0]]} rows, and left out "
-            f"{counted((~keep).sum(), 'row')} of other frequencies."
-        )
+        left = counted((~keep).sum(), "row")
+        request.note(f"Kept the {frequency} rows, and left out {left} of other frequencies.")
     return keep
 
 
@@ -96,6 +111,20 @@ def check_one_series(labels: Array, table: Table, others: list[int], request: Re
         lines = " and ".join(map(str, table.grid.lines[rows[:2]]))
         problem = f"{show_time(labels[rows[0]])} is repeated (lines {lines}) in several series"
         refuse_several(table, keys, problem)
+
+
+def check_undated(table: Table, others: list[int], request: Request) -> None:
+    """Without dates nothing repeats, but a column of a few labels still shows several series."""
+    if request.date_format == "none":
+        return
+    keys = [
+        j
+        for j in others
+        if all(kind(cell) == Kind.TEXT and not part_of_year(cell) for cell in table.sample(j))
+        and len(pd.unique(table.grid.column(j))) <= len(table.grid) // 3
+    ]
+    hint = f"give {option('date_format', 'none')} if they are one"
+    refuse_several(table, keys, f"the rows have no dates and seem to be several series ({hint})")
 
 
 def in_order(series: Observations, request: Request) -> Observations:

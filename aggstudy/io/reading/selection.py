@@ -93,6 +93,13 @@ def value_column(table: Table, taken: list[int], request: Request) -> int:
     return likely[0]
 
 
+def series_name(table: Table, index: int, request: Request) -> str:
+    """Name the series by the header row in which the user found it, or else by the main one."""
+    names = [row[index] for row in (table.names, *table.aliases) if index < len(row)]
+    found = matches(request.column, names) if isinstance(request.column, str) else []
+    return names[found[0] if found else 0] or "value"
+
+
 def _is_numeric(table: Table, index: int, request: Request) -> bool:
     found = [kind(cell) for cell in table.sample(index) if cell not in request.missing_codes]
     if len(table.grid) > len(found) and max(found, default=Kind.EMPTY) <= Kind.MISSING:

@@ -63,6 +63,8 @@ def read_time_column(column: Column, request: Request) -> Times:
         return read_dates(column, request)
     named = "counter" if request.date_format == "counter" else role(column.name)
     whole = not (numbers % 1).any()
+    if named == "year" and whole and numbers.min() < 100:  # years of a study, not of the calendar
+        named = "counter"
     if request.date_format == "excel":
         return Times(_excel(numbers, column, request))
     if (named == "year" and not _are_compact(numbers)) or (

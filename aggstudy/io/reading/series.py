@@ -16,9 +16,15 @@ from aggstudy.io.reading.grid import Grid
 from aggstudy.io.reading.layout import find_table, head_rows
 from aggstudy.io.reading.netcdf import read_netcdf
 from aggstudy.io.reading.numbers import read_numbers
-from aggstudy.io.reading.ordering import Observations, check_one_series, in_order, one_frequency
+from aggstudy.io.reading.ordering import (
+    Observations,
+    check_one_series,
+    check_undated,
+    in_order,
+    one_frequency,
+)
 from aggstudy.io.reading.request import Request, option, shown
-from aggstudy.io.reading.selection import choose_rows, find_column, value_column
+from aggstudy.io.reading.selection import choose_rows, find_column, series_name, value_column
 from aggstudy.io.reading.splitting import split
 from aggstudy.io.reading.timeline import read_times, time_columns
 from aggstudy.io.reading.wide import wide_table, year_matrix
@@ -104,7 +110,7 @@ def read_series(
     The file is newest first: its order was reversed.
     Interpolated linearly: 1 missing value, at 1995-04-01 (line 3).
     """
-    codes = [] if missing_code is None else np.atleast_1d(np.asarray(missing_code, object))
+    codes = np.asarray([] if missing_code is None else missing_code, object).ravel()
     request = Request(
         column=int(column) if isinstance(column, np.integer) else column,
         time=time,
@@ -122,7 +128,9 @@ def read_series(
     try:
         return _read(path, request)
     except InputError as error:
-        raise InputError(f"{label}: {error}") from error.__cause__
+        # A wrong code page is the likely cause when a name is not found.
+        doubts = "".join(f". {note}" for note in request.notes if option("encoding") in note)
+        raise InputError(f"{label}: {error}{doubts}") from error.__cause__
 
 
 def _read(path: PathLike, request: Request) -> xr.DataArray:
@@ -172,6 +180,8 @@ def _from_grid(grid: Grid, request: Request) -> tuple[Observations, str]:
     table, labels = table.take(keep), times.labels[keep]
     others = [j for j in range(len(table.names)) if j not in clock + named]
     check_one_series(labels, table, others, request)
+    if not clock:
+        check_undated(table, others, request)
     index = value_column(table, clock, request)
     values = read_numbers(table.column(index), request, grid.delimiter)
-    return Observations(labels, values, table.grid.lines), table.names[index] or "value"
+    return Observations(labels, values, table.grid.lines), series_name(table, index, request)

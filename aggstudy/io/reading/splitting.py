@@ -72,14 +72,16 @@ def _agreement(data: list[list[str]], delimiter: str) -> float:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     line = _single_spaced(line) if delimiter == " " else line
-    return next(csv.reader([line], delimiter=delimiter or "\x1f", skipinitialspace=True), [])
+    if not delimiter:
+        return [line.strip().strip('"')]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _one_column(lines: list[str], delimiter: str, request: Request) -> bool:
     """Tell whether lines such as ``12,5`` or ``1 234`` are each one value, not two."""
     whole = [line.strip() for line in lines if is_datum(line)]
     if not whole or any(kind(line) == Kind.DATE for line in whole):
-        return True
+        return bool(whole)
     if delimiter == "," and request.decimal == ",":
         return True
     above = lines[: [line.strip() for line in lines].index(whole[0])]

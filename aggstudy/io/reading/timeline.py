@@ -152,8 +152,9 @@ def _numeric_column(table: Table, samples: dict[int, list[str]]) -> int | None:
                 return j
             if roles[j] == "date" and varied and table.names[j].lower() != "data":
                 return j
-            if roles[j] in ("time", "month", "quarter") and _look_meant_as_dates(samples[j]):
-                return j
+    for j in samples:
+        if (j == 0 or roles[j]) and _look_meant_as_dates(samples[j]):
+            return j
     first = next((j for j, cells in samples.items() if kind(cells[0]) == Kind.NUMBER), None)
     lone = first is None or (len(samples) == 1 and len(table.names) > 1 and first > 0)
     return (
@@ -163,7 +164,8 @@ def _numeric_column(table: Table, samples: dict[int, list[str]]) -> int | None:
 
 def _look_meant_as_dates(cells: list[str]) -> bool:
     """Tell labels such as ``winter 1995``: better refused than silently left in file order."""
-    return all(kind(cell) == Kind.TEXT and re.search(r"\d{4}", cell) for cell in cells)
+    year = re.compile(r"(?<!\d)(1[5-9]|20)\d\d(?!\d)")
+    return len(set(cells)) > 1 and all(kind(c) == Kind.TEXT and year.search(c) for c in cells)
 
 
 def _one_of(dated: list[int], table: Table, request: Request) -> int:
@@ -177,7 +179,7 @@ def _one_of(dated: list[int], table: Table, request: Request) -> int:
         raise _several(table, dated) from None
     distinct = {j: len(np.unique(times.labels)) for j, times in readings.items()}
     finest = [j for j in dated if distinct[j] == max(distinct.values())]
-    best = min(finest, key=lambda j: np.max(readings[j].frequencies))
+    best = min(finest, key=lambda j: _finest(readings[j]))
     for j in dated:
         if not _within(readings[best], readings[j]) and not _within(readings[j], readings[best]):
             raise _several(table, dated)
@@ -185,8 +187,12 @@ def _one_of(dated: list[int], table: Table, request: Request) -> int:
     return best
 
 
+def _finest(times: Times) -> int:
+    return periods.DAILY if times.frequencies is None else int(times.frequencies.max())
+
+
 def _within(fine: Times, coarse: Times) -> bool:
-    frequency = int(np.max(coarse.frequencies))
+    frequency = _finest(coarse)
     if frequency not in periods.PER_YEAR:
         return bool((fine.labels == coarse.labels).all())
     months = (fine.labels.astype("M8[M]") - coarse.labels.astype("M8[M]")).astype(np.int64)
@@ -204,6 +210,8 @@ def _several(table: Table, columns: list[int]) -> InputError:
 def _from_parts(first: Column, rest: list[Column], request: Request) -> Times:
     year = _integers(_filled_down(first, request))
     check_real((year < 1) | (year > 9999), first)
+    if year.max() < 100:
+        request.note("The years are below 100, and were kept so: no century was added.")
     if role(rest[0].name) == "week":
         days = periods.week_starts(year, _integers(rest[0]))
         check_real(np.isnat(days), rest[0])
@@ -231,7 +239,7 @@ def _integers(column: Column) -> Integers:
     codes, distinct = pd.factorize(column.cells)
     numbers = floats([cell.strip()[:4] if _is_year_label(cell) else cell for cell in distinct])
     check_real(~(numbers % 1 == 0)[codes] | (np.abs(numbers) > 9999)[codes], column)
-    return np.take(numbers.astype(np.int64), codes)
+    return np.asarray(numbers[codes], np.int64)
 
 
 def _months(column: Column, daily: bool, request: Request) -> tuple[Integers, Integers]:

@@ -20,9 +20,13 @@ from aggstudy.io.reading.words import role
 
 def wide_table(grid: Grid, head: list[Row], request: Request) -> Table | None:
     """If a row of dates heads the columns, return the series that the user chose, on end."""
+    lone = head[0].cells if len(head) == 1 and request.column is None else []
+    if len(lone) > 2 and {kind(cell) for cell in lone} <= {Kind.NUMBER, Kind.MISSING, Kind.EMPTY}:
+        lines = np.full(len(lone), grid.lines[head[0].position])
+        return Table(grid.with_columns([np.array(lone, object)], lines), [""])
     for place, header in enumerate(head[:-1]):
         columns = _period_columns(header.cells)
-        if columns and _heads_values(columns, head[place + 1 : place + 4]):
+        if columns and _heads_values(columns, head, place):
             return _on_end(grid, header, columns, request)
         if sum(map(is_datum, header.cells)) > 2 and grid.delimiter != " ":
             break
@@ -42,10 +46,19 @@ def _period_columns(cells: list[str]) -> list[int]:
     return columns if onward and floats(years).min() >= 1000 and looks_like_time(years) else []
 
 
-def _heads_values(columns: list[int], below: list[Row]) -> bool:
-    """Tell a header from a data row that happens to hold several dates."""
-    under = [row.cells[j] for row in below for j in columns if j < len(row.cells)]
-    return not any(kind(cell) == Kind.DATE for cell in under)
+def _heads_values(columns: list[int], head: list[Row], place: int) -> bool:
+    """Tell a header from a row of data, or of metadata, that happens to hold several dates."""
+    above = head[place - 1].cells if place else []
+    names = {above[j] for j in columns if j < len(above) and kind(above[j]) == Kind.TEXT}
+    below = [row.cells for row in head[place + 1 :]]
+    under = [row[j] for row in below[:3] for j in columns if j < len(row)]
+    if len(names) == len(columns) or Kind.DATE in map(kind, under):
+        return False
+    first = [row[0] for row in below]
+    if columns[0] == 0 or not any(map(is_datum, first)):
+        return True
+    times = [c for c in first if kind(c) == Kind.DATE or re.fullmatch(r"(1[6-9]|20)\d\d", c)]
+    return 2 * len(times) <= sum(map(is_datum, first))
 
 
 def _on_end(grid: Grid, header: Row, columns: list[int], request: Request) -> Table:
@@ -79,7 +92,9 @@ def _on_end(grid: Grid, header: Row, columns: list[int], request: Request) -> Ta
 def _series_rows(body: Grid, columns: list[int], width: int, request: Request) -> Grid:
     """Keep the rows that are series, and refuse one whose cells have slipped."""
     content = richest(body, columns[0])
-    labelled = (body.widths >= width) & (richest(body, min(columns[0], 1)) > Kind.EMPTY)
+    labelled = (body.widths >= width) & (
+        richest(body, min(columns[0], 1), Kind.MISSING) > Kind.EMPTY
+    )
     filled = (content == Kind.NUMBER) | (content == Kind.MISSING) | labelled
     filled &= [not is_comment([cell]) for cell in body.column(0)]
     note_skipped(body, np.flatnonzero(~filled), "without a series", request)
@@ -117,8 +132,9 @@ def _row_named(table: Table, labels: list[int], request: Request) -> Table:
     if request.column is None:
         return table
     for j in labels:
-        if rows := matches(str(request.column), table.grid.column(j).tolist()):
-            return table.take(np.array(rows))
+        codes, distinct = pd.factorize(table.grid.column(j))
+        if found := matches(str(request.column), distinct.tolist()):
+            return table.take(np.isin(codes, found))
     known = dict.fromkeys(cell for j in labels for cell in table.sample(j) if cell)
     raise InputError(
         f"the table has its periods as columns, and no row is labelled {shown(request.column)}: "
