@@ -103,6 +103,13 @@ def test_it_does_not_open_on_a_figure_without_numbers():
     assert [figure["name"] for figure in data["figures"]] == ["percentile", "size", "power"]
 
 
+def test_only_rejection_rates_have_a_nominal_level():
+    pvalue = xr.DataArray(np.linspace(0, 1, 20), dims="replicate")
+    own_axis = ag.rate(pvalue < ag.axis("alpha", [0.2, 0.7]))
+    for cube, expected in [(ag.power(xr.Dataset({"pvalue": pvalue})), True), (own_axis, False)]:
+        assert payload(cube, cube, bare=False)[0]["figures"][0]["nominal"] is expected
+
+
 def test_settings_are_flattened_and_odd_attributes_kept():
     study = {"title": "T", "n": 9, "change": None, "model": {"ar": ["phi"]}, "fits": [{"p": 1}]}
     attrs = {"study": json.dumps(study), "versions": "not JSON", "grid": np.array([0.5, 1.0])}
@@ -113,6 +120,13 @@ def test_settings_are_flattened_and_odd_attributes_kept():
         "Attributes": [("versions", "not JSON"), ("grid", "[0.5, 1]")],
     }
     assert about(xr.Dataset(), "out.nc").title == "out.nc"
+
+
+def test_a_saved_array_without_a_name(tmp_path):
+    ag.save(xr.DataArray([1.0, 2.0], dims="m"), tmp_path / "array.nc")
+    ag.explore(tmp_path / "array.nc").save(tmp_path / "page.html")
+    [figure] = embedded(tmp_path / "page.html")["figures"]
+    assert (figure["name"], figure["source"]) == ("value", "cube")
 
 
 def test_the_command_narrows_and_guards_its_output(result, tmp_path):

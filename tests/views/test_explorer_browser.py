@@ -204,7 +204,10 @@ def test_markup_and_formulas_stay_text(visit):
     assert page.title() == page.text_content("h1") == page.text_content("#heading") == MARKUP
     assert MARKUP in page.locator("dd").all_text_contents()
     assert page.locator(".legendtext").all_text_contents() == axes[MARKUP]
-    assert page.locator(".annotation-text", has_text=" = ").first.text_content() == "__proto__ = </script>"
+    assert (
+        page.locator(".annotation-text", has_text=" = ").first.text_content()
+        == "__proto__ = </script>"
+    )
     table = pd.read_csv(io.BytesIO(download(page, "#csv")))
     assert list(table.columns) == ["__proto__", MARKUP, "'-x", "'=cmd"]
     assert list(table[MARKUP].unique()) == [MARKUP[:22], "'=1+1", "'@x"]
@@ -224,6 +227,22 @@ def test_after_sel_the_call_is_still_one_on_the_file(visit, result, cube):
     xr.testing.assert_identical(shown_call(page, cube), expected)
     assert_drawn(page, expected.sortby("m"))
     assert traces(page, "nominal")[0]["y"] == [0.1, 0.1]
+
+
+@pytest.mark.parametrize("summary", ["percentiles", "power", "efficiency"])
+def test_the_summaries_open_on_their_own_numbers(visit, summary):
+    model = ag.ARIMA(ar=[ag.axis("phi", [0.3, 0.8])])
+    tested = ag.cusum_test(ag.aggregate(ag.simulate(model, n=60, replicates=200, seed=1), [1, 3]))
+    if summary == "percentiles":
+        cube = ag.percentiles(tested.statistic)
+        expected = cube.value.sel(q=95).transpose("phi", "m")
+    elif summary == "power":
+        cube = ag.power(tested)
+        expected = cube.value.sel(alpha=0.05).transpose("phi", "m")
+    else:
+        cube = ag.efficiency(model, [2, 3], steps=3)
+        expected = cube.efficiency.transpose("phi", "m", "step")
+    assert_drawn(visit(ag.explore(cube)), expected)
 
 
 def test_every_kind_of_label_selects_its_cell(visit):

@@ -28,8 +28,8 @@ def about(cube: xr.Dataset, name: str) -> About:
     """Read a cube's attributes; `name` is the title of a cube that has none."""
     attributes = {str(key): value for key, value in cube.attrs.items()}
     study, versions = _pop_table(attributes, "study"), _pop_table(attributes, "versions")
-    title = study.pop("title", None) or attributes.pop("title", None) or name
-    description = study.pop("description", None) or attributes.pop("description", None) or ""
+    title = study.pop("title", attributes.pop("title", None)) or name
+    description = study.pop("description", attributes.pop("description", None)) or ""
     tables = {"Study settings": study, "Attributes": attributes, "Library versions": versions}
     sections = {heading: list(_rows(table)) for heading, table in tables.items() if table}
     return About(str(title), str(description), sections)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, write_text
+from aggstudy.io.netcdf import load
 from aggstudy.views.cube import select
 from aggstudy.views.explorer.about import about
 from aggstudy.views.explorer.payload import payload
@@ -104,12 +105,8 @@ def explore(cube: xr.Dataset | xr.DataArray | PathLike) -> Explorer:
     """
     if isinstance(cube, str | os.PathLike):
         return explore_file(cube)
-    if isinstance(cube, xr.DataArray):
-        name = "value" if cube.name is None or cube.name in cube.coords else str(cube.name)
-        dataset = cube.to_dataset(name=name)
-        return _render(dataset, dataset, "aggstudy explorer", bare=True)
-    if isinstance(cube, xr.Dataset):
-        return _render(cube, cube, "aggstudy explorer")
+    if isinstance(cube, xr.Dataset | xr.DataArray):
+        return _render(cube, (), "aggstudy explorer")
     raise InputError(
         f"a {type(cube).__name__} cannot be explored: give an xarray Dataset or DataArray, "
         "or the path of a netCDF file"
@@ -118,19 +115,24 @@ def explore(cube: xr.Dataset | xr.DataArray | PathLike) -> Explorer:
 
 def explore_file(path: PathLike, selections: Sequence[str] = ()) -> Explorer:
     """Make the page of a file, reading only what the ``--sel`` options leave of its figures."""
-    from aggstudy.io.netcdf import load
-
     with load(path, chunks={}) as loaded:
-        whole = loaded.to_dataset() if isinstance(loaded, xr.DataArray) else loaded
-        bare = isinstance(loaded, xr.DataArray)
-        return _render(select(whole, selections), whole, Path(path).name, bare=bare)
+        return _render(loaded, selections, Path(path).name)
 
 
-def _render(cube: xr.Dataset, whole: xr.Dataset, name: str, *, bare: bool = False) -> Explorer:
+def _as_dataset(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    if isinstance(source, xr.Dataset):
+        return source
+    unnamed = source.name is None or source.name in source.coords
+    return source.to_dataset(name="value" if unnamed else str(source.name))
+
+
+def _render(source: xr.Dataset | xr.DataArray, selections: Sequence[str], name: str) -> Explorer:
     import jinja2
     from plotly.offline import get_plotlyjs
 
-    data, blocks = payload(cube, whole, bare=bare)
+    whole = _as_dataset(source)
+    cube = select(whole, selections)
+    data, blocks = payload(cube, whole, bare=isinstance(source, xr.DataArray))
     template = jinja2.Template(_asset("page.html"), autoescape=True)
     page = template.render(
         about=about(cube, name),

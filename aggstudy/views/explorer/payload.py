@@ -25,7 +25,8 @@ from aggstudy.views.cube import (
 
 MOST_NUMBERS = 10_000_000
 
-_REJECTION_RATES = ("size", "rejection_rate", "power", "value")
+# By name in a study's result, and by long name in what `power` returns.
+_REJECTION_RATES = {"size", "rejection_rate", "power", "rejection rate", "size-adjusted power"}
 _SEL_PARAMETERS = ("self", "indexers", "method", "tolerance", "drop")
 
 
@@ -136,7 +137,7 @@ def _figure(cube: xr.Dataset, whole: xr.Dataset, name: str, bare: bool) -> dict[
 
 def _has_nominal_level(variable: xr.DataArray) -> bool:
     return (
-        variable.name in _REJECTION_RATES
+        not _REJECTION_RATES.isdisjoint([variable.name, str(variable.attrs.get("long_name"))])
         and "alpha" in variable.coords
         and variable["alpha"].dims in ((), ("alpha",))
         and is_numeric(variable, "alpha")
