@@ -145,10 +145,16 @@ def test_no_dates(text):
     check(read(text), [1, 2, 3, 4], SALES)
 
 
+def test_blanks_that_could_be_part_of_a_number_or_a_date():
+    check(read("t x\n1 101,95\n2 109,41\n3 107,5\n"), [1, 2, 3], [101.95, 109.41, 107.5])
+    check(read("1995 Jan 3,04\n1995 Feb 2,92\n"), dates("1995-01", 2), [3.04, 2.92])
+    check(read("1995 Jan 3\n1995 Feb -2\n"), dates("1995-01", 2), [3, -2])
+
+
 def test_lone_pairs_of_numbers():
     check(read("1,5\n2,7\n3,4\n"), [1, 2, 3], [5, 7, 4])
     check(read('"","x"\n"1",5\n"2",7\n"3",4\n'), [1, 2, 3], [5, 7, 4], "x")
-    assert "--column" in refusal("8,5\n2,7\n6,4\n")
+    assert "--decimal ," in refusal("8,5\n2,7\n6,4\n")
     check(read("8,5\n2,7\n6,4\n", decimal=","), [1, 2, 3], [8.5, 2.7, 6.4])
 
 

@@ -125,7 +125,7 @@ def _first_row(head: list[Row], pattern: Pattern) -> int:
             numbers = pattern.count(row, Kind.NUMBER, Kind.DATE)
             named = pattern.count(row, Kind.TEXT)
             # A first row of "x" is a name, although the letter marks missing values too.
-            name = all(len(cell) == 1 and cell.isalpha() for cell in row)
+            name = not numbers and any(len(cell) == 1 and cell.isalpha() for cell in row)
             if pattern.has_values(row) and (numbers > named or not named) and not name:
                 return position
             begun = any(row[j][:1].isdigit() for j in pattern.columns if j < len(row))

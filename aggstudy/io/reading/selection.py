@@ -84,13 +84,19 @@ def value_column(table: Table, taken: list[int], request: Request) -> int:
         example = table.names[likely[0]] or str(likely[0] + 1)
         raise InputError(
             f"several columns could be the series: {listed(map(table.title, likely), 20)}. "
-            f"Choose one, as in {option('column', example)}"
+            f"Choose one, as in {option('column', example)}{_comma_hint(table)}"
         )
     if left := [table.title(j) for j in others if j != likely[0] and table.names[j]]:
         request.note(
             f"The values are those of {shown(table.title(likely[0]))}, not {listed(left, 6)}."
         )
     return likely[0]
+
+
+def _comma_hint(table: Table) -> str:
+    if table.grid.delimiter != "," or table.names != ["", ""]:
+        return ""
+    return f", or if the commas mark decimals, give {option('decimal', ',')}"
 
 
 def series_name(table: Table, index: int, request: Request) -> str:

@@ -51,23 +51,25 @@ def _delimiter(head: list[str], request: Request) -> str:
     """Choose the delimiter that leaves the most digits inside numbers and dates."""
     lines = [line for line in head if line.strip() and not is_comment([line])][:400]
     lines = [line[:2000] for line in lines]
-    scores = {}
-    for delimiter in _DELIMITERS:
-        if delimiter and not any(delimiter in line.replace("\t", " \t") for line in lines):
-            continue
-        rows = [_cells(line, delimiter) for line in lines]
-        data = [row for row in rows if any(map(is_datum, row))]
-        cells = "".join(cell for row in data for cell in row if is_datum(cell))
-        scores[delimiter] = sum(map(str.isdigit, cells)) * _agreement(data, delimiter)
-    best = max(scores, key=lambda delimiter: scores[delimiter])
-    if best in (",", " ") and scores[""] >= scores[best] and _one_column(lines, best, request):
-        return ""
-    return best
+    text = "\n".join(lines).replace("\t", " \t")
+    scores = {mark: _score(lines, mark) for mark in _DELIMITERS if mark in text}
+    close = [mark for mark, score in scores.items() if score >= 0.9 * max(scores.values())]
+    for mark in close:
+        if not (mark in (",", " ") and "" in close and _one_column(lines, mark, request)):
+            return mark
+    return ""
 
 
-def _agreement(data: list[list[str]], delimiter: str) -> float:
-    """Discount a delimiter that occurs in few of the rows, such as a comma in the title."""
-    return 0.5 if delimiter and sum(len(row) > 1 for row in data) < len(data) / 3 else 1.0
+def _score(lines: list[str], delimiter: str) -> float:
+    rows = [_cells(line, delimiter) for line in lines]
+    data = [row for row in rows if any(map(is_datum, row))]
+    if delimiter == " ":  # the numbers in a sentence do not count
+        width = Counter(map(len, data)).most_common(1)[0][0] if data else 0
+        data = [row for row in data if len(row) == width or 2 * sum(map(is_datum, row)) > len(row)]
+    digits = sum(map(str.isdigit, "".join(c for row in data for c in row if is_datum(c))))
+    # Discount a delimiter that occurs in few of the rows, such as a comma in the title.
+    rare = delimiter and sum(len(row) > 1 for row in data) < len(data) / 3
+    return digits / 2 if rare else digits
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -79,15 +81,16 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _one_column(lines: list[str], delimiter: str, request: Request) -> bool:
     """Tell whether lines such as ``12,5`` or ``1 234`` are each one value, not two."""
-    whole = [line.strip() for line in lines if is_datum(line)]
-    if not whole or any(kind(line) == Kind.DATE for line in whole):
-        return bool(whole)
+    whole = [line.strip() for line in lines if kind(line) == Kind.NUMBER]
+    if not whole:
+        return False
     if delimiter == "," and request.decimal == ",":
         return True
     above = lines[: [line.strip() for line in lines].index(whole[0])]
     if len({line.count(delimiter) for line in whole}) > 1:
         return delimiter == " " or not (above and "," in above[-1])
-    if looks_like_time([line.split(delimiter)[0] for line in whole], named=len(whole) > 5):
+    first = [line.split(delimiter)[0] for line in whole]
+    if len(set(first)) == len(first) and looks_like_time(first, named=len(first) > 5):
         return False
     return bool(above) and delimiter not in above[-1].strip()
 
