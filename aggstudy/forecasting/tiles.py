@@ -5,7 +5,15 @@ import numpy as np
 from aggstudy.forecasting.targets import Targets, shared_block
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Floats, floats, ints
-from aggstudy.kernels.forecast import add_squares, combine, continue_series, shock_variances
+from aggstudy.kernels.covariance import precise_start_root
+from aggstudy.kernels.extended import extend
+from aggstudy.kernels.forecast import (
+    add_squares,
+    combine,
+    continue_series,
+    plain_start_root,
+    shock_variances,
+)
 from aggstudy.kernels.tiles import columns
 from aggstudy.labelled.batch import Results
 from aggstudy.models.aggregate import aggregate_models, failure
@@ -51,6 +59,11 @@ def shortest_history(models: Floats) -> Floats:
     return np.asarray(np.fmax(lost, 1))
 
 
+def _start_root(row: Floats) -> Floats:
+    root, trusted = plain_start_root(row)
+    return root if trusted else precise_start_root(*map(extend, rows.polynomials(row)[:2]))
+
+
 def _forecast(values: Floats, given: Floats, block: Weights, targets: Targets) -> Results:
     """Forecast `values`, which follow the models `given` once those are aggregated by `block`."""
     n, count = values.shape
@@ -67,7 +80,7 @@ def _forecast(values: Floats, given: Floats, block: Weights, targets: Targets) -
         elif short[run]:
             out["status"][low:high] = status.TOO_SHORT
         else:
-            x = continue_series(columns(values, low, high), row, targets.ends[-1])
+            x = continue_series(columns(values, low, high), row, _start_root(row), targets.ends[-1])
             sums, variance = combine(x, n, targets.ends, targets.weights), out["variance"][low]
             shock_variances(row, targets.ends, targets.weights, variance)
             add_squares(sums[: low - high], row[rows.SIGMA2], variance)

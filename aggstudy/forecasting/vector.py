@@ -8,20 +8,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aggstudy.errors import InputError
+from aggstudy.errors import ConvergenceError, InputError
 from aggstudy.forecasting.targets import Targets, shared_block
 from aggstudy.forecasting.tiles import failed, forecast_tile, past_blocks
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import TILE, Array, Floats, floats
+from aggstudy.kernels.covariance import kalman_gains
+from aggstudy.kernels.extended import widened
 from aggstudy.kernels.forecast import combine
-from aggstudy.kernels.vector import kalman
+from aggstudy.kernels.vector import run_gains
 from aggstudy.labelled.batch import Batch, Results
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.labelled.clock import plain_dates
 from aggstudy.labelled.series import as_series
-from aggstudy.models.system import System, filtered, padded, product
+from aggstudy.models.system import System, companion, filtered, padded, product
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.models.vector_aggregate import aggregate_system, combinations, marginal
+
+# The filter loses its precision if the series' sizes exceed their first shocks' by this factor.
+CROWDED = 1e7
 
 
 @dataclass(frozen=True)
@@ -106,18 +111,16 @@ def _jointly(values: Floats, system: System, targets: Targets) -> list[Results]:
         return [failed(count, len(targets.ends), status.TOO_SHORT) for _ in each]
     trend = filtered(np.tile(system.mean[:, None], (n + horizon, 1, 1)), ar=system.difference)
     scaled = values / system.scale[:, None]
-    ar, shocks, start, diffuse = _state_space(system)
-    centred, lost = floats(scaled - trend[:n]), len(system.projectors)
-    state, covariance = kalman(centred, ar, shocks, start, diffuse, lost)
+    ar, gains, root = _filter(system, n)
+    state = run_gains(floats(scaled - trend[:n]), ar, gains)
     ahead, loadings = (
         filtered(padded(first.reshape(-1, k, first.shape[1]), horizon), ar=ar)
-        for first in (state, np.eye(len(state)))
+        for first in (state, root)
     )
     path, responses = np.concatenate([scaled, ahead + trend[n:]]), system.responses(horizon)
     results = []
     for weights in (given * system.scale for given in each):
-        errors = _combine(loadings, 0, targets.ends, weights)
-        variance = np.maximum((errors * (covariance @ errors)).sum(axis=0), 0)
+        variance = (_combine(loadings, 0, targets.ends, weights) ** 2).sum(axis=0)
         variance += shock_variances(responses, targets.ends, weights)
         results.append(_results(_combine(path, n, targets.ends, weights), variance))
     return results
@@ -183,17 +186,23 @@ def _individual_variance(system: System, n: int, ends: tuple[int, ...], packed: 
 
 
 @lru_cache(maxsize=64)
-def _state_space(system: System) -> tuple[Floats, Floats, Floats, Floats]:
-    """The AR side of the levels, and the three covariances that `kalman` takes."""
+def _filter(system: System, n: int) -> tuple[Floats, Floats, Floats]:
+    """The AR side of the levels, and the results of `kalman_gains` for `n` observations."""
     ar, k, lost = product(system.ar, system.difference), system.k, len(system.projectors)
     blocks = max(len(ar) - 1, len(system.ma), len(system.start))
+    if not np.abs(system.start).max() < CROWDED * np.abs(system.responses(blocks * k)).max():
+        raise ConvergenceError(
+            "the AR roots of this VARMA crowd too near the unit circle for an exact filter: "
+            "write some of them as d, or move them away from it"
+        )
     # The values before the first observation are unknown, and enter through the differences.
     earlier = np.zeros((blocks, k, max(lost, 1) * k))
     for t in range(lost):
         earlier[t, :, : (lost - t) * k] = np.hstack(list(system.difference[t + 1 :]))
     roots = (system.ma @ system.root, system.start, filtered(earlier, system.ar))
-    shocks, start, diffuse = (padded(root, blocks).reshape(blocks * k, -1) for root in roots)
-    return floats(ar), shocks @ shocks.T, start @ start.T, diffuse @ diffuse.T
+    shocks, start, unknown = (widened(padded(r, blocks).reshape(blocks * k, -1)) for r in roots)
+    transition = widened(companion(ar, blocks))
+    return floats(ar), *kalman_gains(transition, shocks, start, unknown, lost, n)
 
 
 def _combine(path: Floats, n: int, ends: Array, weights: Floats) -> Floats:

@@ -24,10 +24,11 @@ from aggstudy.kernels.extended import (
     trim,
     zeros,
 )
-from aggstudy.kernels.spectral import cancel, factorise
+from aggstudy.kernels.spectral import cancel, factorise, is_stable, survives_rounding
 
-# Roots whose m-th powers agree to the rounding of the coefficients count as one.
-ALIASED = 2e-15
+# Roots whose m-th powers agree to the rounding of the coefficients count as one. Rounding grows
+# with the power, so this is for each unit of m.
+ALIASED = 1e-15
 
 
 @kernel
@@ -42,7 +43,8 @@ def raise_roots(ar: Wide, m: int) -> Wide:
         size = 0.0
         for i in range(min(p, order * m + 1)):
             size = max(size, abs(psi[order * m - i].real))
-        if misfit[order] <= ALIASED * min(size, 1.0):
+        # A recurrence that is longer than it need be has arbitrary further roots.
+        if misfit[order] <= ALIASED * m * min(size, 1.0) and is_stable(found[order, : order + 1]):
             return found[order, : order + 1]
     return found[p]
 
@@ -108,6 +110,8 @@ def _aggregate_row(row: Floats, weights: Floats, m: int, out: Floats) -> None:
         d, seasonal_d = d + seasonal_d, 0
     new_ar, new_ma = cancel(trim(new_ar), trim(new_ma))
     new_seasonal_ar, seasonal_ma = cancel(trim(new_seasonal_ar), seasonal_ma)
+    if not survives_rounding(new_ar, new_ma):
+        variance = np.nan
     for part, polynomial in enumerate((new_ar, new_ma, new_seasonal_ar, seasonal_ma)):
         write_part(out, part, polynomial)
     out[rows.D], out[rows.SEASONAL_D], out[rows.PERIOD] = d, seasonal_d, new_period
@@ -120,7 +124,7 @@ def aggregate_model_rows(models: Floats, weights: Floats, m: int, out: Floats) -
     """Fill the zeroed rows of `out` with the models of the aggregates.
 
     `weights` are newest first. A row that is not stationary, or whose factorisation does not
-    converge, gets a NaN variance.
+    converge, gets a NaN variance. So does a model that doubles cannot hold.
     """
     for i in range(len(models)):
         if rows.is_stationary(models[i]) and models[i, rows.SIGMA2] >= 0.0:

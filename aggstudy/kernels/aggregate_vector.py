@@ -15,7 +15,7 @@ from aggstudy.kernels.extended import (
     trim,
     zeros,
 )
-from aggstudy.kernels.spectral import cancel, factorise
+from aggstudy.kernels.spectral import cancel, covariances, factorise, survives_rounding
 
 # A last coefficient this much smaller than the largest is the rounding of the given matrices.
 ROUNDING = 4e-16
@@ -50,6 +50,22 @@ def _significant(polynomial: Wide, floor: float) -> Wide:
 
 
 @kernel
+def _shortest(found: Wide, misfit: Floats, size: float, m: int) -> int:
+    """The order of the shortest stable recurrence that holds; -1 if there is none.
+
+    What a recurrence misses is amplified by its own roots, so crowded ones must fit better.
+    """
+    for allowed in (ALIASED * m, 1e-10):
+        for order in range(len(found)):
+            if misfit[order] <= allowed * size:
+                ar = found[order, : order + 1]
+                gain = np.sqrt(covariances(ar, ar[:1], np.int64(1))[0].real)
+                if misfit[order] * gain <= 1e-7 * size:
+                    return order
+    return -1
+
+
+@kernel
 def aggregate_vector(
     weights: Floats, ar: Floats, ma: Floats, root: Floats, d: int, m: int
 ) -> tuple[Wide, Wide, float]:
@@ -58,7 +74,7 @@ def aggregate_vector(
     Here ``(1 - B)^d y = weights(B) ar(B)^-1 ma(B) root e``, with e of unit covariance. The AR side
     is the shortest recurrence of the responses to e, which never holds the factors of the
     determinant that y does not see. The variance is 0 for a y without randomness, and NaN if the
-    factorisation does not converge.
+    factorisation does not converge or doubles cannot hold the model.
     """
     k, one = ar.shape[1], np.int64(1)
     most, head = k * (len(ar) - 1), len(weights) + len(ma) - 1
@@ -70,19 +86,20 @@ def aggregate_vector(
             for i in range(k):
                 term = complex(root[i, j], 0.0)
                 series[t * k + j] = muladd(plain[t * k + i], term, series[t * k + j])
-                terms = max(terms, abs(plain[t * k + i].real * root[i, j]))
+                if t < head:
+                    terms = max(terms, abs(plain[t * k + i].real * root[i, j]))
             if t < head + most:
                 size = max(size, abs(series[t * k + j].real))
     new_ar = zeros(one)
     new_ar[0] = ONE
-    if size == 0.0 or (size < 1e-14 * terms and size < 1e-14):
+    if size <= 1e-14 * terms:
         return new_ar, new_ar, 0.0
 
     width = most * m * k
     found, misfit = recurrences(series, head * k + width - 1, m * k, width, most)
-    order = 0
-    while order < most and misfit[order] > ALIASED * size:
-        order += 1
+    order = _shortest(found, misfit, size, m)
+    if order < 0:
+        return new_ar, new_ar, np.nan
     new_ar = found[order, : order + 1]
     numerators = times(series, new_ar, m * k)[: (head + order * m) * k]
     difference = extend(np.array([1.0, -1.0]))
@@ -95,4 +112,4 @@ def aggregate_vector(
             gamma[lag] = muladd(product, ONE, gamma[lag])
     new_ma, variance = factorise(gamma)
     new_ar, new_ma = cancel(_significant(new_ar, 1e-17), trim(new_ma))
-    return new_ar, new_ma, variance
+    return new_ar, new_ma, variance if survives_rounding(new_ar, new_ma) else np.nan

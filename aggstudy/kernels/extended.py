@@ -17,6 +17,11 @@ ZERO, ONE = 0j, 1 + 0j
 _SPLIT = 2.0**27 + 1
 
 
+def widened(values: Floats) -> Wide:
+    """As `extend`, outside a kernel and for any shape."""
+    return np.array(values, np.complex128, order="C")
+
+
 @kernel
 def muladd(a: complex, b: complex, c: complex) -> complex:
     """``a * b + c``."""

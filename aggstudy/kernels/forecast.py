@@ -12,11 +12,20 @@ import numpy as np
 
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Floats, Ints, kernel
-from aggstudy.kernels.polynomials import divide
+from aggstudy.kernels.polynomials import autocovariance, divide
 from aggstudy.kernels.simulate import add_lags, start_root
 
 # Once G has fallen below this, further observations say nothing about the start.
 FORGOTTEN = 1e-30
+# An AR side that multiplies the variance by this much costs a double about half of its digits.
+CROWDED = 1e5
+
+
+@kernel
+def plain_start_root(row: Floats) -> tuple[Floats, bool]:
+    """R in double precision, and whether that can be trusted."""
+    ar, ma, _ = rows.polynomials(row)
+    return start_root(ar, ma), bool(0.5 < autocovariance(ar, ar[:1], np.int64(1))[0] < CROWDED)
 
 
 @kernel
@@ -69,15 +78,14 @@ def _start(e: Floats, n: int, size: int) -> Floats:
 
 
 @kernel
-def continue_series(tile: Floats, row: Floats, horizon: int) -> Floats:
+def continue_series(tile: Floats, row: Floats, root: Floats, horizon: int) -> Floats:
     """The series of `tile` with `horizon` forecasts added, in the last lanes of the result.
 
     Each earlier lane is an independent error that the unknown start leaves in the forecasts, in
-    units of the innovations' standard deviation. The model must be stationary and invertible.
+    units of the innovations' standard deviation. `root` is R. The model must be invertible.
     """
     ar, ma, difference = rows.polynomials(row)
-    root, first = start_root(ar, ma), np.int64(0)
-    size, lost, n = len(root), len(difference) - 1, len(tile)
+    size, lost, n, first = len(root), len(difference) - 1, len(tile), np.int64(0)
     lanes, seen = size + tile.shape[1], n - lost
     x, levels = np.zeros((n + horizon, lanes)), np.zeros((n + horizon, lanes))
     w = levels[lost:]

@@ -31,6 +31,16 @@ def mean(values: Floats) -> Figure:
         return Figure(value, np.sqrt(spread / (valid - 1) / valid), valid, failed)
 
 
+def ratio(top: Floats, bottom: Floats) -> Figure:
+    """The ratio of two means over the replicates that have both, with its delta-method error."""
+    missing = np.isnan(top) | np.isnan(bottom)
+    above, below = (mean(np.where(missing, np.nan, values)) for values in (top, bottom))
+    with np.errstate(all="ignore"):
+        value = above.value / below.value
+        error = mean(top - value[..., None] * bottom).mcse / np.abs(below.value)
+    return below._replace(value=value, mcse=error)
+
+
 def proportion(flags: Floats) -> Figure:
     """The share of ones among zeros and ones, with the binomial error."""
     present, valid, failed = _counts(flags)

@@ -21,9 +21,11 @@ from aggstudy.kernels.extended import (
 # still for a repeated one. Elsewhere it needs fewer than ten steps.
 MAX_STEPS = 200
 # A factor is returned only if it gives the autocovariances to this share of the variance.
-ACCEPTED = 1e-15
+ACCEPTED = 1e-20
 # Cancelling a factor may move the autocovariances by this share of the variance, at most.
 CANCELLED = 1e-11
+# A model is refused if rounding its AR side to doubles moves its variance by more than this share.
+ROUNDED = 1e-3
 
 
 @kernel
@@ -60,24 +62,23 @@ def solve_symmetric(polynomial: Wide, x: Wide) -> bool:
 
 
 @kernel
-def factorise(gamma: Wide) -> tuple[Wide, float]:
-    """The invertible MA polynomial with autocovariances `gamma`, and its innovation variance.
+def is_stable(polynomial: Wide) -> bool:
+    """Whether every inverse root lies inside the unit circle."""
+    return solve_symmetric(polynomial, zeros(len(polynomial)))
 
-    This is Wilson's (1969) Newton iteration, whose iterates are all invertible. The variance is
-    NaN if it did not converge.
-    """
-    gamma = trim(gamma)
-    n = len(gamma)
-    target, root, best = zeros(n), zeros(n), zeros(n)
-    for i in range(n):
-        target[i] = ratio(gamma[i], gamma[0])
-    root[0], least = ONE, np.inf
+
+@kernel
+def _newton(target: Wide) -> tuple[Wide, float]:
+    """Wilson's (1969) iteration for a unit variance: its best factor, and that one's error."""
+    n = len(target)
+    root, best, least = zeros(n), zeros(n), np.inf
+    root[0] = ONE
     for _ in range(MAX_STEPS):
         step, error = lag_products(root, np.int64(1)), 0.0
         for i in range(n):
             step[i] = muladd(step[i], -ONE, target[i])
             error += abs(step[i].real)
-        if error < least:
+        if error < least or error < 1e-30:
             least = error
             for i in range(n):
                 best[i] = root[i]
@@ -90,11 +91,55 @@ def factorise(gamma: Wide) -> tuple[Wide, float]:
             break
         for i in range(n):
             root[i] = muladd(step[i], ONE, root[i])
-    for i in range(n):
-        root[i] = ratio(best[i], best[0])
-    root[0] = ONE
-    variance = muladd(muladd(best[0], best[0], ZERO), gamma[0], ZERO).real
-    return root, variance if least <= ACCEPTED and 0.0 < variance < np.inf else np.nan
+    return best, least
+
+
+@kernel
+def _without_unit_roots(gamma: Wide) -> tuple[Wide, Wide]:
+    """`gamma` without the MA roots at 1 and -1, which Newton's method finds badly, and those."""
+    one = np.int64(1)
+    found, factor = zeros(one), zeros(np.int64(2))
+    found[0] = factor[0] = ONE
+    for sign in (1.0, -1.0):
+        factor[1] = -sign
+        while len(gamma) > 1:
+            q = len(gamma) - 1
+            spectrum = gamma[0]
+            for lag in range(1, q + 1):
+                spectrum = muladd(gamma[lag], complex(2.0 * sign**lag, 0.0), spectrum)
+            if abs(spectrum.real) > 1e-29 * gamma[0].real:
+                break
+            rest = zeros(q + 2)
+            for lag in range(q, 0, -1):
+                carried = muladd(rest[lag], complex(2.0 * sign, 0.0), -rest[lag + 1])
+                rest[lag - 1] = muladd(gamma[lag], factor[1], carried)
+            gamma, found = rest[:q], times(found, factor, one)
+    return gamma, found
+
+
+@kernel
+def factorise(gamma: Wide) -> tuple[Wide, float]:
+    """The invertible MA polynomial with autocovariances `gamma`, and its innovation variance.
+
+    The variance is NaN if the iteration did not converge.
+    """
+    gamma, boundary = _without_unit_roots(trim(gamma))
+    target = zeros(len(gamma))
+    for i in range(len(gamma)):
+        target[i] = ratio(gamma[i], gamma[0])
+    # A trace of white noise, below the rounding of a double, moves other repeated roots off the
+    # unit circle if they need it.
+    for noise in (0.0, 1e-24, 1e-20, 1e-17):
+        target[0] = complex(1.0, noise)
+        root, error = _newton(target)
+        if error <= ACCEPTED:
+            break
+    first = root[0]
+    for i in range(len(root)):
+        root[i] = ratio(root[i], first) if i else ONE
+    variance = muladd(muladd(first, first, ZERO), gamma[0], ZERO).real
+    trusted = error <= ACCEPTED and 0.0 < variance < np.inf
+    return times(root, boundary, np.int64(1)), variance if trusted else np.nan
 
 
 @kernel
@@ -109,6 +154,16 @@ def covariances(ar: Wide, ma: Wide, n: int) -> Wide:
     gamma = over(half, ar, one, n)
     gamma[0] += gamma[0]
     return gamma
+
+
+@kernel
+def survives_rounding(ar: Wide, ma: Wide) -> bool:
+    """Whether doubles can hold the model. They cannot if many roots crowd near the unit circle."""
+    rounded, one = zeros(len(ar)), np.int64(1)
+    for i in range(len(ar)):
+        rounded[i] = ar[i].real
+    change = covariances(rounded, ma, one)[0].real / covariances(ar, ma, one)[0].real - 1.0
+    return bool(abs(change) <= ROUNDED)
 
 
 @kernel

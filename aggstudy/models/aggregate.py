@@ -109,6 +109,7 @@ def without_order(array: xr.DataArray, orders: xr.DataArray) -> xr.DataArray:
 def not_converged(m: int, where: str) -> ConvergenceError:
     """The error for a factorisation that failed."""
     return ConvergenceError(
-        f"the spectral factorisation for m = {m}{where} did not converge, so there is no model "
-        "to return: move repeated roots away from the unit circle, or rescale sigma2 and weights"
+        f"the spectral factorisation for m = {m}{where} did not converge to a model that double "
+        "precision can hold: move crowded roots away from the unit circle, write them as d, or "
+        "bring sigma2 and the weights nearer to 1"
     )

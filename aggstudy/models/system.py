@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from aggstudy.kernels.compiled import Array, Floats, floats
+from aggstudy.kernels.covariance import stationary_root
+from aggstudy.kernels.extended import widened
 from aggstudy.kernels.polynomials import semidefinite_root
 from aggstudy.kernels.vector import run_filter
 
@@ -106,18 +108,12 @@ class System:
     def start(self) -> Floats:
         """A square root of the covariance of what the infinite past adds to the first values.
 
-        Its shape is (time, series, draw). It is found by doubling the past, on the square root.
+        Its shape is (time, series, draw).
         """
         blocks = max(len(self.ar), len(self.ma), 2) - 1
-        power = companion(self.ar, blocks)
         gain = padded(self.ma[1:], blocks) - padded(self.ar[1:], blocks)
-        root = padded((gain.reshape(-1, self.k) @ self.root).T, len(power))
-        for _ in range(64):
-            root = np.linalg.qr(np.concatenate([root, root @ power.T]), mode="r")
-            power = power @ power
-            if not np.abs(power).max() > 1e-18:
-                break
-        return floats((root.T * np.where(root.diagonal() < 0, -1, 1)).reshape(blocks, self.k, -1))
+        matrices = companion(self.ar, blocks), gain.reshape(-1, self.k) @ self.root
+        return stationary_root(*map(widened, matrices)).reshape(blocks, self.k, -1)
 
     def responses(self, n: int, ma: Floats | None = None) -> Floats:
         """The weights of e in the scaled series, for lags 0 to ``n - 1``; or with another `ma`."""

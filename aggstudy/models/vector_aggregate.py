@@ -67,8 +67,9 @@ def _aggregate(system: System, newest_first: bytes) -> Floats:
             "the aggregate has no randomness, since cov is singular and the weights cancel every "
             "shock: use other weights, or a covariance of full rank"
         )
-    if np.isnan(variance):
-        raise not_converged(m, "")
     mean = float(m) ** d * (total.sum(axis=0)[0] @ system.mean)
     fields = {"ar": -ar[1:].real + 0.0, "ma": ma[1:].real + 0.0, "d": d, "mean": mean + 0.0}
-    return rows.pack({**fields, "sigma2": variance * scale**2})
+    row = rows.pack({**fields, "sigma2": variance * scale**2})
+    if not rows.is_stationary(row):
+        raise not_converged(m, "")
+    return row

@@ -7,6 +7,8 @@ from pydantic import Field
 from aggstudy.errors import InputError
 from aggstudy.studies.experiments.base import Experiment
 from aggstudy.studies.experiments.changes import ChangeExperiment, TestSection
+from aggstudy.studies.experiments.estimates import EstimationExperiment, EstimationSection
+from aggstudy.studies.experiments.forecasts import ForecastExperiment, ForecastSection
 from aggstudy.studies.sections import ChangeSection, Label, ModelSection, Section
 from aggstudy.summaries import ALPHA, Q
 
@@ -32,6 +34,8 @@ class Settings(Section):
     tests: list[str | TestSection] = Field(default_factory=list)
     q: list[int | float] = Field(default_factory=lambda: list[int | float](Q))
     alpha: list[float] = Field(default_factory=lambda: list(ALPHA))
+    estimation: EstimationSection | None = None
+    forecast: ForecastSection | None = None
     # A further kind of study adds its section here, and its line in `experiments` below.
 
 
@@ -40,6 +44,12 @@ def experiments(settings: Settings) -> list[Experiment]:
     found: list[Experiment] = []
     if settings.tests:
         found.append(ChangeExperiment(settings.tests, settings.q, settings.alpha))
+    if settings.estimation:
+        plain = settings.start == "stationary" and settings.change is None
+        gaussian = plain and settings.innovations == "normal"
+        found.append(EstimationExperiment(settings.estimation, gaussian))
+    if settings.forecast:
+        found.append(ForecastExperiment(settings.forecast))
     if not found:
         raise InputError(
             'the study has nothing to compute: add tests = ["lr", "cusum"], '

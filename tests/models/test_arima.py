@@ -1,0 +1,46 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.arima_process import arma2ma, arma_acovf
+
+import aggstudy as ag
+
+
+def test_moments_agree_with_statsmodels():
+    model = ag.ARIMA(ar=[0.5, -0.2], ma=[0.4], seasonal_ma=[-0.6], period=4, sigma2=2, d=1)
+    ar, ma = [1, -0.5, 0.2], np.convolve([1, 0.4], [1, 0, 0, 0, -0.6])
+    assert_allclose(model.autocovariance(12), arma_acovf(ar, ma, 12, 2), atol=1e-13)
+    assert_allclose(model.psi(12), arma2ma(np.convolve(ar, [1, -1]), ma, 12))
+
+
+def test_roots_round_trip():
+    roots = [0.9, 0.3 + 0.4j, 0.3 - 0.4j]
+    found = ag.ARIMA.from_roots(ar=roots, ma=[-0.5]).roots()
+    assert_allclose(found.ar, roots)
+    assert_allclose(found.ma, [-0.5, 0, 0])
+
+
+@pytest.mark.parametrize("model", [ag.ARIMA(ar=[0.5]), ag.VARMA(ar=[[[0.5, 0], [0.1, 0.2]]])])
+def test_a_model_is_immutable_and_travels(model):
+    model.ar.values[:] = 0
+    assert model.ar.values.flat[0] == 0.5
+    assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
+    with pytest.raises(AttributeError, match="immutable"):
+        model.ar = [0.1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"ar": [1.0]}, "unit root"),
+        ({"ar": [ag.axis("phi", [0.5, 1.2])]}, r"at phi = 1.2\) is explosive"),
+        ({"seasonal_ma": [0.5]}, "needs a period"),
+        ({"d": 0.5}, "whole number"),
+        ({"sigma2": 0}, "positive variance"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(ag.InputError, match=message):
+        ag.ARIMA(**arguments)
