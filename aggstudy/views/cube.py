@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -35,12 +36,22 @@ class Layout:
 
 
 def figures(cube: xr.Dataset) -> list[str]:
-    """Name the variables worth showing, best first. Nothing is loaded."""
+    """Name the variables worth showing, a study's headline first. Nothing is loaded."""
     names = [str(name) for name in cube.data_vars]
     companions = {_companion_name(name, kind) for name in names for kind in COMPANIONS}
     shown = [name for name in names if name not in companions and _is_figure(cube[name])]
     rank = {name: position for position, name in enumerate(_BEST_FIRST)}
-    return sorted(shown, key=lambda name: rank.get(name, len(rank)))
+    headline = json_attribute(cube, "study").get("headline")
+    return sorted(shown, key=lambda name: (name != headline, rank.get(name, len(rank))))
+
+
+def json_attribute(cube: xr.Dataset, key: str) -> dict[str, Any]:
+    """Read an attribute that holds a JSON object, such as ``study``. Any other reads as empty."""
+    try:
+        table = json.loads(cube.attrs.get(key, ""))
+    except (TypeError, ValueError):
+        return {}
+    return table if isinstance(table, dict) else {}
 
 
 def companion(cube: xr.Dataset, name: str, kind: Companion) -> xr.DataArray | None:
@@ -181,8 +192,7 @@ def _first(wanted: Iterable[str], available: Iterable[str]) -> str | None:
 
 
 def _usual_levels(variable: xr.DataArray) -> dict[str, float]:
-    # Beside `fit`, q is a moving-average order rather than a percentile.
-    usual = {"alpha": 0.05} if "fit" in variable.coords else {"alpha": 0.05, "q": 95.0}
+    usual = {"alpha": 0.05, "q": 95.0}
     return {d: at for d, at in usual.items() if d in variable.dims and is_numeric(variable, d)}
 
 
@@ -203,7 +213,7 @@ def resting_positions(variable: xr.DataArray, dims: list[str]) -> dict[str, int]
             distance = np.abs(variable[dim].to_numpy() - levels[dim])
             counts = counts > 0
         else:
-            middle = counts.size // 2 if is_numeric(variable, dim) else 0
+            middle = counts.size // 2 if is_numeric(variable, dim) and dim != "lag" else 0
             distance = np.abs(np.arange(counts.size) - middle)
         positions[dim] = int(np.argmin(np.where(counts == counts.max(), distance, np.inf)))
         filled = filled.isel({dim: positions[dim]})

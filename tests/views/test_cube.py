@@ -18,6 +18,12 @@ def test_figures_leave_out_companions_replicates_flags_and_auxiliaries():
     assert figures(cube) == ["power", "percentile", "size", "own_failed"]
 
 
+def test_a_study_names_its_headline():
+    cube = study_cube().assign_attrs(study='{"headline": "size"}')
+    assert figures(cube) == ["size", "power", "percentile"]
+    assert figures(cube.assign_attrs(study="[1]"))[0] == "power"
+
+
 def test_companions_of_a_study_and_of_a_summary():
     cube = study_cube()
     xr.testing.assert_identical(companion(cube, "size", "failed"), cube.size_failed)

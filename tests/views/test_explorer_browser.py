@@ -282,6 +282,25 @@ def test_a_slice_too_large_to_draw_says_so_and_downloads_whole(visit):
     assert len(pd.read_csv(io.BytesIO(download(page, "#csv")))) == 300
 
 
+def test_only_a_geometric_grid_gets_a_logarithmic_axis(visit):
+    axes = {"delta": [0.05, 0.1, 0.3, 1, 5], "step": range(1, 25)}
+    page = visit(ag.explore(noise(tuple(axes), 0, axes)))
+    for dim, kind in [("step", "linear"), ("delta", "log")]:
+        page.select_option("#x", dim)
+        assert traces(page)[0]["x"] == list(axes[dim])
+        assert page.evaluate("document.getElementById('chart').layout.xaxis.type") == kind
+        assert ("logarithmic" in page.text_content("#key")) == (kind == "log")
+
+
+def test_a_wild_value_does_not_flatten_the_rest(visit):
+    cube = xr.DataArray([1.0, 1.2, 1e30, 2.0, 1.1], dims="m")
+    page = visit(ag.explore(cube))
+    assert_drawn(page, cube)
+    scale = page.evaluate("document.getElementById('chart').layout.yaxis.range")
+    assert scale == pytest.approx([1, 2], abs=0.1)
+    assert "1 of the values drawn, up to 1.0e+30" in page.text_content("#warnings")
+
+
 def test_no_view_overflows_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.select_option("#variable", "size")

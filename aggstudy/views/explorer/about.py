@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aggstudy.views.cube import label
+from aggstudy.views.cube import json_attribute, label
 
 Rows = list[tuple[str, str]]
 
@@ -26,25 +25,14 @@ class About:
 
 def about(cube: xr.Dataset, name: str) -> About:
     """Read a cube's attributes; `name` is the title of a cube that has none."""
-    attributes = {str(key): value for key, value in cube.attrs.items()}
-    study, versions = _pop_table(attributes, "study"), _pop_table(attributes, "versions")
+    parsed = {key: json_attribute(cube, key) for key in ("study", "versions")}
+    study, versions = parsed.values()
+    attributes = {str(key): value for key, value in cube.attrs.items() if not parsed.get(key)}
     title = study.pop("title", attributes.pop("title", None)) or name
     description = study.pop("description", attributes.pop("description", None)) or ""
     tables = {"Study settings": study, "Attributes": attributes, "Library versions": versions}
     sections = {heading: list(_rows(table)) for heading, table in tables.items() if table}
     return About(str(title), str(description), sections)
-
-
-def _pop_table(attributes: dict[str, Any], key: str) -> dict[str, Any]:
-    """Take out an attribute that holds a JSON object. Anything else stays a plain attribute."""
-    try:
-        table = json.loads(attributes.get(key, ""))
-    except (TypeError, ValueError):
-        return {}
-    if not isinstance(table, dict):
-        return {}
-    del attributes[key]
-    return table
 
 
 def _rows(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

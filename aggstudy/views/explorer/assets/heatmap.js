@@ -26,8 +26,11 @@ function heatmapView(slice, panels, state, width) {
   const across = evenAxisAcross(slice.x, shown.x, grid.panelWidth);
   const layout = panelLayout(slice, shown, grid, across, yOf, slice.colour?.name);
   const level = centreLevel(slice);
+  const values = traces.flatMap(({ z }) => z?.flat() ?? []);
+  const wild = withoutWild(values);
   layout.coloraxis = {
-    ...(level ? scaleAbout(level, traces) : { colorscale: "Viridis" }),
+    ...(level ? scaleAbout(level, values) : { colorscale: "Viridis" }),
+    ...(wild && { cmin: wild.range[0], cmax: wild.range[1] }),
     colorbar: {
       orientation: "h",
       x: 0,
@@ -49,7 +52,7 @@ function heatmapView(slice, panels, state, width) {
     level && `Blue is below the nominal level ${level}, and orange above it.`,
     traces.some(({ meta }) => meta === "failed") && "Crosses: replicates failed.",
   ];
-  return { shown, key, chart: { traces, layout } };
+  return { shown, key, warning: wild?.warning, chart: { traces, layout } };
 }
 
 // A size is judged by its distance from the nominal level, if the slice has only one.
@@ -59,10 +62,8 @@ function centreLevel(slice) {
 }
 
 // Blue from 0 up to the level, and orange from there to the largest size.
-function scaleAbout(level, traces) {
-  const cmax = traces
-    .flatMap(({ z }) => z?.flat() ?? [])
-    .reduce((a, b) => Math.max(a, b), 2 * level);
+function scaleAbout(level, values) {
+  const cmax = values.reduce((a, b) => Math.max(a, b), 2 * level);
   const stops = [0, level / 2, level, (level + cmax) / 2, cmax];
   return { cmin: 0, cmax, colorscale: stops.map((stop, n) => [stop / cmax, BLUE_TO_ORANGE[n]]) };
 }

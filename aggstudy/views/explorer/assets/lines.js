@@ -38,7 +38,11 @@ function lineView(slice, panels, state, width, palette) {
       ...ringTraces(slice, lines, grid),
     ].map((trace) => ({ ...trace, ...onPanel(n) }));
   });
+  const oneScale = state.shared || facet.length === 1;
+  const values = traces.flatMap(({ meta, y }) => (meta === "value" ? y : []));
+  const wild = oneScale ? withoutWild(values) : undefined;
   const yOf = (n) => ({
+    ...(wild && { range: [...wild.range] }),
     type: "linear",
     exponentformat: "power",
     ...(state.shared && n > 0 && { matches: "y", showticklabels: n % grid.columns === 0 }),
@@ -57,23 +61,34 @@ function lineView(slice, panels, state, width, palette) {
   const key = [
     errors &&
       `${isContinuous(slice.x) ? "Bands" : "Bars"}: ±${BAND_ERRORS} Monte Carlo standard errors.`,
+    across.type === "log" && "The x axis is logarithmic.",
     slice.nominal && "Dashed: the nominal level.",
     traces.some(({ meta }) => meta === "failed") && "Rings: replicates failed.",
   ];
-  return { shown, key, chart: { traces, layout } };
+  return { shown, key, warning: wild?.warning, chart: { traces, layout } };
 }
 
 const isContinuous = (axis) => axis !== undefined && axis.kind !== "text";
 
 function lineAxis(axis, positions, width) {
   if (!isContinuous(axis)) return evenAxisAcross(axis, positions, width);
-  const settings = { type: axis.kind === "date" ? "date" : "linear" };
-  if (axis.kind === "date") return settings;
-  // Tick the labels themselves if they are far enough apart.
+  if (axis.kind === "date") return { type: "date" };
   const values = positions.map((i) => Number(axis.labels[i]));
-  const needed = ((values.at(-1) - values[0]) * labelWidth(axis, positions)) / (0.9 * width);
-  if (values.slice(1).some((value, n) => value - values[n] < needed)) return settings;
-  return { ...settings, tickvals: values, ticktext: positions.map((i) => axis.labels[i]) };
+  const type = isGeometric(values) ? "log" : "linear";
+  const places = type === "log" ? values.map(Math.log) : values;
+  const needed = ((places.at(-1) - places[0]) * labelWidth(axis, positions)) / (0.9 * width);
+  const ticks = [0];
+  places.forEach((place, n) => n > 0 && place - places[ticks.at(-1)] >= needed && ticks.push(n));
+  // Where the labels themselves are too close to tick, a linear axis has round numbers instead.
+  if (type === "linear" && ticks.length < values.length) return { type };
+  const ticktext = ticks.map((n) => axis.labels[positions[n]]);
+  return { type, tickvals: ticks.map((n) => values[n]), ticktext };
+}
+
+// A grid such as 0.05, 0.1, 0.3, 1, 5 would crowd at one end of a linear axis.
+function isGeometric(values) {
+  const [first, middle, last] = [0, (values.length - 1) >> 1, -1].map((n) => values.at(n));
+  return values.length > 3 && first > 0 && last >= 20 * first && middle < last / 4;
 }
 
 function lineOf(slice, shown, j, k, rank, palette) {
@@ -160,9 +175,9 @@ function bandTrace(slice, { rank, colour, points }) {
     x: outline.map(([x]) => x),
     y: outline.map(([, y]) => y),
     mode: "lines",
-    line: { color: `${colour}30`, width: 1 },
+    line: { color: `${colour}40`, width: 1 },
     fill: "toself",
-    fillcolor: `${colour}2b`,
+    fillcolor: `${colour}1c`,
     hoverinfo: "skip",
   };
 }

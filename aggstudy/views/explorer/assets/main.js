@@ -27,7 +27,8 @@ function buildView(name, width) {
   const found = survey(slice);
   const view = VIEWS[name].build(slice, found.panels, state, width, cube.palette);
   const key = [...view.key, describeGaps(slice, found)].filter(Boolean).join(" ");
-  return { ...view, key, warnings: warningsAbout(slice, view.shown, found) };
+  const warnings = [...warningsAbout(slice, view.shown, found), view.warning].filter(Boolean);
+  return { ...view, key, warnings };
 }
 
 async function redraw() {
