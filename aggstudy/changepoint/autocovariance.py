@@ -9,6 +9,7 @@ import xarray as xr
 from aggstudy.changepoint import laws
 from aggstudy.changepoint.autoregression import shortest_series
 from aggstudy.changepoint.base import ChangeTest
+from aggstudy.errors import InputError
 from aggstudy.kernels import autoregression
 from aggstudy.kernels import parameter_change as kernels
 from aggstudy.kernels.compiled import Floats, floats
@@ -43,10 +44,15 @@ class AcfCusum(ChangeTest):
         for name in ("lags", "d", "bandwidth", "ar_order"):
             if name in ("lags", "d") or getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.whole(name, getattr(self, name)))
+        if self.bandwidth is not None and self.bandwidth < self.lags:
+            raise InputError(
+                f"bandwidth = {self.bandwidth} is not allowed: below lags = {self.lags} the "
+                "covariance estimate is always singular, so give at least that"
+            )
 
     @property
     def min_length(self) -> int:
-        reach = 2 * (self.lags + (self.bandwidth or 1) + 1)
+        reach = 2 * (self.lags + (self.bandwidth or self.lags) + 1)
         return self.d + max(shortest_series(self.ar_order), reach)
 
     @property
@@ -64,7 +70,10 @@ class AcfCusum(ChangeTest):
     def statistics(self, batch: Batch, path: Floats) -> Results:
         z = autoregression.standardise(difference(batch.values, self.d))[0]
         (n, lanes), size = z.shape, self.lags + 1
-        width = math.isqrt(math.isqrt(n)) if self.bandwidth is None else self.bandwidth
+        # Gamma's rank is at most the width plus one, so the paper's is too narrow for many lags.
+        width = (
+            max(math.isqrt(math.isqrt(n)), self.lags) if self.bandwidth is None else self.bandwidth
+        )
         order = min(int(math.log(n) ** 2), (n - 4) // 3) if self.ar_order is None else self.ar_order
         sums = autoregression.lagged_products(z, max(order, self.lags + width))
         orders = np.full(lanes, order)
@@ -107,7 +116,8 @@ def acf_cusum_test(
     d : int
         How many times to difference first; see `differencing_order`.
     bandwidth : int, optional
-        Where Gamma's sum is cut off. The default is the paper's, ``floor(n ** 0.25)``.
+        Where Gamma's sum is cut off. The default is the paper's, ``floor(n ** 0.25)``, or
+        `lags` if that is more: with less, Gamma is singular.
     ar_order : int, optional
         The order of the long autoregression whose residuals give Gamma its kurtosis. The default
         is the paper's, ``floor(log(n) ** 2)``, and at most ``(n - 4) // 3``.
