@@ -45,18 +45,18 @@ def _stacked(x: Any, dim: str) -> xr.DataArray:
     """`x` over ``series`` and `dim` alone."""
     if isinstance(x, pd.DataFrame):
         x = xr.Dataset({name: as_series(x[name], dim) for name in x.columns})
-    x = as_series(x.to_dataarray("series") if isinstance(x, xr.Dataset) else x, dim)
-    if x.sizes.get("series", 0) < 2:
+    stack = as_series(x.to_dataarray("series") if isinstance(x, xr.Dataset) else x, dim)
+    if stack.sizes.get("series", 0) < 2:
         raise InputError(
             "a joint fit needs two or more series along the dimension 'series', or as the columns "
             "of a table: add them, or pass joint=False"
         )
-    if others := [name for name in x.dims if name not in ("series", dim)]:
+    if others := [name for name in stack.dims if name not in ("series", dim)]:
         raise InputError(
             f"a joint fit takes one data set, and x also has the dimensions {others}: select one, "
             "or pass joint=False to fit each series alone"
         )
-    return x
+    return stack
 
 
 def _estimate(y: Floats, orders: tuple[int, int], q: int, trend: str) -> dict[str, Any]:

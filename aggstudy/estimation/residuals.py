@@ -21,7 +21,7 @@ def standardised_residuals(
     are NaN at the first few if the model differences, and throughout for a failed series.
     """
     method = Method(_compute, {"residual": Output("standardised residual", "path")}, 1, True)
-    return map_series(method, x, dim=dim, inputs={"model": model_table(model)}).residual
+    return map_series(method, x, dim=dim, inputs={"model": model_table(model)})["residual"]
 
 
 def _compute(batch: Batch) -> Results:

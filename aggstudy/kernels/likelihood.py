@@ -50,51 +50,55 @@ def _used_lags(polynomial: Floats) -> Ints:
 
 
 @kernel
-def _ar_autocovariance(ar: Floats, n: int) -> Floats:
-    """Lags 0 to ``n - 1`` by Levinson's recursion, down and up again; NaN unless stationary."""
-    p = len(ar) - 1
-    a, gamma, shrink = ar.copy(), np.zeros((n, LANES)), np.empty(LANES)
-    for lane in range(LANES):
-        gamma[0, lane] = 1.0
-    for order in range(p, 0, -1):
+def _autocovariance(ar: Floats, ma: Floats, n: int) -> Floats:
+    """Lags 0 to ``n - 1`` of each lane's ARMA process with unit innovation variance, or NaN.
+
+    Levinson's recursion, run downwards, writes the process as a sum of the uncorrelated backward
+    prediction errors of its AR part: a lattice with a ladder. If an MA root nearly cancels an AR
+    root by the unit circle, the pure AR's huge variance then meets a tiny weight. Convolving the
+    two parts' autocovariances would subtract huge numbers instead, and lose twice the digits.
+    """
+    r = max(len(ar), len(ma)) - 1
+    lattice, work = np.zeros((r + 1, 3, LANES)), np.zeros((4, LANES))
+    a, weight, covariance = 0, 1, 2
+    variance, even, odd, forward = 0, 1, 2, 3
+    for i in range(r + 1):
         for lane in range(LANES):
-            rest = (1.0 - a[order, lane]) * (1.0 + a[order, lane])
-            shrink[lane] = 1.0 / rest if rest > 0.0 else np.nan
-            gamma[0, lane] *= shrink[lane]
+            lattice[i, a, lane] = ar[i, lane] if i < len(ar) else 0.0
+            lattice[i, weight, lane] = ma[i, lane] if i < len(ma) else 0.0
+            work[variance, lane] = 1.0
+    for order in range(r, -1, -1):
+        for lane in range(LANES):
+            lattice[order, covariance, lane] = lattice[order, weight, lane] * work[variance, lane]
+        for i in range(max(order + 1 - len(ar), 0), order):
+            for lane in range(LANES):
+                lattice[i, weight, lane] -= (
+                    lattice[order, weight, lane] * lattice[order - i, a, lane]
+                )
+        if order == 0 or order >= len(ar):
+            continue
+        for lane in range(LANES):
+            reflection = lattice[order, a, lane] if abs(lattice[order, a, lane]) < 1.0 else np.nan
+            work[even, lane], work[odd, lane] = 0.5 / (1.0 + reflection), 0.5 / (1.0 - reflection)
+            work[variance, lane] *= 4.0 * work[even, lane] * work[odd, lane]
         for i in range(1, order // 2 + 1):
             for lane in range(LANES):
-                low, high = a[i, lane], a[order - i, lane]
-                a[i, lane] = (low - a[order, lane] * high) * shrink[lane]
-                a[order - i, lane] = (high - a[order, lane] * low) * shrink[lane]
-    for lag in range(1, n):
-        for i in range(1, lag // 2 + 1 if lag <= p else 0):
-            for lane in range(LANES):
-                low, high = a[i, lane], a[lag - i, lane]
-                a[i, lane] = low + a[lag, lane] * high
-                a[lag - i, lane] = high + a[lag, lane] * low
-        for i in range(1, min(lag, p) + 1):
-            for lane in range(LANES):
-                gamma[lag, lane] -= a[i, lane] * gamma[lag - i, lane]
-    return gamma
-
-
-@kernel
-def _autocovariance(pure: Floats, ma: Floats) -> Floats:
-    """The ARMA autocovariances, from those of the AR part alone, which has q more lags."""
-    q = len(ma) - 1
-    n = len(pure) - q
-    gamma, weight = np.zeros((n, LANES)), np.empty(LANES)
-    for shift in range(q + 1):
+                low, high = lattice[i, a, lane], lattice[order - i, a, lane]
+                same, opposite = (low + high) * work[even, lane], (low - high) * work[odd, lane]
+                lattice[i, a, lane], lattice[order - i, a, lane] = same + opposite, same - opposite
+    gamma = np.zeros((n, LANES))
+    for lag in range(n):
         for lane in range(LANES):
-            weight[lane] = 0.0
-        for j in range(q + 1 - shift):
+            work[forward, lane] = 0.0
+        for j in range(r, 0, -1):
             for lane in range(LANES):
-                weight[lane] += ma[j, lane] * ma[j + shift, lane]
-        half = 1.0 if shift else 0.5
-        for lag in range(n):
-            ahead, behind = lag + shift, abs(lag - shift)
-            for lane in range(LANES):
-                gamma[lag, lane] += half * weight[lane] * (pure[ahead, lane] + pure[behind, lane])
+                gamma[lag, lane] += lattice[j, weight, lane] * lattice[j, covariance, lane]
+                reflection, earlier = lattice[j, a, lane], lattice[j - 1, covariance, lane]
+                work[forward, lane] -= reflection * earlier
+                lattice[j, covariance, lane] = earlier + reflection * work[forward, lane]
+        for lane in range(LANES):
+            gamma[lag, lane] += lattice[0, weight, lane] * lattice[0, covariance, lane]
+            lattice[0, covariance, lane] = work[forward, lane]
     return gamma
 
 
@@ -172,8 +176,8 @@ def _evaluate(
             own[lane] = series[min(first + lane, count - 1)]
         ar = _expand(points, first, orders, np.int64(0))
         ma = _expand(points, first, orders, np.int64(1))
-        pure = _ar_autocovariance(ar, max(len(ar), len(ma), 2, len(trace) - n) + len(ma) - 1)
-        sums = _filter(y, own, ar, _autocovariance(pure, ma), trace)
+        gamma = _autocovariance(ar, ma, max(len(ar), len(ma), 2, len(trace) - n))
+        sums = _filter(y, own, ar, gamma, trace)
         for lane in range(min(LANES, count - first)):
             level = sums[1, lane] / sums[2, lane] if mean else 0.0
             variance = (sums[0, lane] - level * sums[1, lane]) / n

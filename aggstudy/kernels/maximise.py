@@ -16,13 +16,15 @@ from aggstudy.kernels.likelihood import COST, MEAN, MEAN_WEIGHT, VARIANCE, evalu
 
 RADIUS = 1.0 - 1e-6
 ROUNDS = 100
-# The steps of the finite differences. Beside a unit root the likelihood has rounding noise, so a
-# search that stalls goes on with the next step.
-STEPS = (1e-4, 1e-3, 1e-5)
+# The steps of the finite differences. A narrow ridge needs a fine one and rounding noise a coarse
+# one, so a search that stalls goes on with the next.
+STEPS = (1e-4, 1e-5, 1e-3, 1e-6, 1e-5)
 # The gain in log-likelihood at which a search ends.
 TOLERANCE = 1e-9
 # A search that rounding or the limit of rounds stops has converged if it promises less than this.
 LOOSE = 1e-3
+# So has one that the last three steps, between them, take less far than this.
+SETTLED = 1e-2
 
 
 @kernel
@@ -91,7 +93,7 @@ class Problem:
         _to_angles(angles, self.orders)
         series = np.repeat(np.arange(count), each)
         costs, converged = np.empty(len(series)), np.zeros(len(series), bool)
-        jobs = np.arange(len(series))
+        jobs, history = np.arange(len(series)), []
         for step in STEPS:
             angles[jobs], costs[jobs], converged[jobs] = self._search(
                 series[jobs], angles[jobs], step
@@ -100,7 +102,10 @@ class Problem:
             best = np.arange(count) * each + ranks.argmin(axis=1)
             jobs = best[~converged[best]]
             if not len(jobs):
-                break
+                return angles[best], converged[best]
+            history.append(costs.copy())
+        settled = costs[jobs] > history[-4][jobs] - SETTLED
+        converged[jobs] = settled & (self._noise(series[jobs], angles[jobs]) < LOOSE)
         return angles[best], converged[best]
 
     def coefficients(self, angles: Floats) -> Floats:
@@ -137,14 +142,23 @@ class Problem:
         count, k = trial.shape
         best, slopes = trial.copy(), np.zeros((count, k + 1, k))
         progress = np.tile([np.inf, 0.4, 1.0, 0.2], (count, 1))
-        active, sines = np.arange(count), np.ones(k, np.int64)
+        active = np.arange(count)
         for _ in range(ROUNDS):
-            points = newton.stencils(trial[active], step, sines)
-            _to_coefficients(points, self.orders, 1)
-            owners = series[active].repeat(1 + k + k * k)
-            f = evaluate(self.y, owners, points, self.orders, self.mean)[COST]
+            f = self._costs(series[active], trial[active], step)
             active = newton.advance(f, active, step, TOLERANCE, trial, best, slopes, progress)
             if not len(active):
                 break
         costs = progress[:, newton.LOWEST]
         return best, costs, np.isfinite(costs) & (newton.promises(slopes, 0.01) < LOOSE)
+
+    def _costs(self, series: Ints, angles: Floats, step: float) -> Floats:
+        """The costs on the stencil around each row of `angles`."""
+        k = angles.shape[1]
+        points = newton.stencils(angles, step, np.ones(k, np.int64))
+        _to_coefficients(points, self.orders, 1)
+        found = evaluate(self.y, series.repeat(1 + k + k * k), points, self.orders, self.mean)
+        return np.asarray(found[COST])
+
+    def _noise(self, series: Ints, angles: Floats) -> Floats:
+        """How far rounding moves each cost."""
+        return np.asarray(np.ptp(self._costs(series, angles, 1e-11).reshape(len(series), -1), 1))

@@ -81,7 +81,7 @@ def varma_arguments(results: Any) -> dict[str, Any]:
     model = getattr(results, "model", None)
     if isinstance(model, VAR):
         others = list(results.exog_names[: results.k_exog])
-        ar, ma, cov = results.coefs, [], np.asarray(results.sigma_u)
+        ar, ma, cov = results.coefs, results.coefs[:0], np.asarray(results.sigma_u)
         constant = results.intercept if results.trend == "c" else None
     elif isinstance(model, VARMAX):
         ar, ma, cov, constant, others = _state_space_parts(model, np.asarray(results.params))

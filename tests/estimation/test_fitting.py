@@ -167,11 +167,31 @@ def test_bad_series_get_a_status():
 
 
 def test_a_search_that_is_cut_short_is_a_status(monkeypatch):
-    monkeypatch.setattr(maximise, "ROUNDS", 1)
-    fit = ag.fit(aggregates(5), (2, 0, 2))
-    assert (fit.status == 6).all() and fit.ar.isnull().all()
+    monkeypatch.setattr(maximise, "ROUNDS", 2)
+    x = aggregates(20)
+    fit = ag.fit(x, (2, 0, 2))
+    failed = fit.status == 6
+    assert failed.any() and (fit.loglik.isnull() == failed).all()
     with pytest.raises(ag.ConvergenceError):
-        ag.fit(NILE, (2, 0, 2))
+        ag.fit(x[failed][0], (2, 0, 2))
+
+
+def test_a_likelihood_lost_to_rounding_is_not_a_fit():
+    with pytest.raises(ag.ConvergenceError):
+        ag.fit(np.arange(50.0) ** 2, (3, 0, 0))
+
+
+@pytest.mark.parametrize("order", [(1, 0, 1), (2, 1, 2)])
+def test_fixed_seasons_converge_where_the_seasonal_roots_cancel(order):
+    y = ag.datasets.el_nino().values[:240]
+    fit = ag.fit(y, order, (1, 0, 1, 12))
+    assert fit.seasonal_ar > 0.999 and fit.seasonal_ma < -0.95
+    assert fit.loglik.item() == pytest.approx(slow.loglik(np.diff(y, order[1]), fit), abs=1e-3)
+
+
+def test_overfitted_trending_series_converge():
+    x = ag.simulate(ag.ARIMA(d=1, mean=0.3), 100, 40, 1)
+    assert (ag.fit(x, (3, 0, 3)).status != 0).mean() <= 0.05
 
 
 @pytest.mark.parametrize(
