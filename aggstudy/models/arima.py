@@ -249,7 +249,8 @@ class ARIMA:
         """The orders of the aggregate's model, by Pino & Morettin's Theorems 3.1 and 3.2.
 
         They are upper bounds, since factors may cancel. The result holds ``p``, ``d``, ``q``,
-        ``seasonal_p``, ``seasonal_d``, ``seasonal_q`` and ``period``.
+        ``seasonal_p``, ``seasonal_d``, ``seasonal_q`` and ``period``. An axis with one of these
+        names, such as ``d``, becomes ``original_d``.
 
         Examples
         --------

@@ -28,6 +28,9 @@ def order_bounds(table: xr.DataArray, m: object, how: str, weights: object) -> x
         return map_rows(part, lambda row: _bounds(row, order, span), parameter=list(ORDERS))
 
     bounds = over_orders(table, m, at_order).assign_coords({PARAMETER: list(ORDERS)})
+    bounds = bounds.rename(
+        {n: f"original_{n}" for n in ORDERS if n in (*bounds.dims, *bounds.coords)}
+    )
     return bounds.fillna(-1).astype(int).to_dataset(PARAMETER)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import InputError
@@ -113,7 +114,7 @@ def _entries(name: str, value: Any, dims: tuple[str, ...]) -> Array:
         count = value.sizes[held[0]] if held else 0
         items = [value.isel({held[0]: i}, drop=True) for i in range(count)] if held else None
     elif isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
-        items = list(value.to_numpy() if hasattr(value, "to_numpy") else value)
+        items = list(value.to_numpy() if isinstance(value, pd.DataFrame) else value)
     else:
         items = None
     if items is None:
@@ -132,6 +133,9 @@ def _labels(values: Iterable[Any], series: Any) -> Array | None:
     for value in values:
         if isinstance(value, xr.DataArray):
             found += [value[dim].values for dim in ("series", "source") if dim in value.indexes]
+        elif isinstance(value, pd.DataFrame | pd.Series):
+            named = [axis for axis in value.axes if not isinstance(axis, pd.RangeIndex)]
+            found += [axis_labels("series", axis.tolist()) for axis in named]
     require_matching(*(xr.DataArray(labels, {"series": labels}, "series") for labels in found))
     return found[0] if found else None
 

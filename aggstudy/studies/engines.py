@@ -21,6 +21,7 @@ Finished = Callable[[Source], None]
 Engine = Callable[[str, Iterable[Part], Store, Finished], None]
 
 WAVE = 512
+CONNECT_SECONDS = 10
 
 
 @contextmanager
@@ -90,8 +91,8 @@ def _on_cluster(
         raise
     except Exception as error:
         raise AggstudyError(
-            f"the cluster failed ({type(error).__name__}: {error}). Check that it runs and that its "
-            "workers have aggstudy installed, then run the same command to go on"
+            f"the cluster failed ({type(error).__name__}: {error}). Check that it runs and that "
+            "its workers have aggstudy installed, then run the same command to go on"
         ) from error
 
 
@@ -110,7 +111,7 @@ def _connect(address: str) -> Any:
             "a scheduler needs Dask distributed: install aggstudy with its extra [cluster]"
         ) from None
     try:
-        return distributed.Client(address, timeout=10, set_as_default=False)
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address} ({error}): check the address, such as "

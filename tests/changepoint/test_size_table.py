@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from change_series import standard_error, warp_rate
+from change_series import warp_rate
 
 import aggstudy as ag
 from aggstudy.changepoint.registry import TESTS, build_test
@@ -11,36 +11,38 @@ from aggstudy.labelled.bridge import map_series
 from aggstudy.models.arima import model_table
 
 pytestmark = pytest.mark.slow
-REPLICATES = 20_000
 
 
 def cell(phi, m, innovations, replicates):
     model = ag.ARIMA(ar=[phi])
     x = ag.simulate(model, 200 * m, replicates, seed=1, innovations=innovations)
     scale = xr.DataArray(np.sqrt(m) / (1 - phi))
-    inputs = {"model": model_table(model.aggregate(m)), "scale": scale}
-    return ag.aggregate(x, m).compute(), inputs
+    return ag.aggregate(x, m).compute(), {"model": model_table(model.aggregate(m)), "scale": scale}
 
 
-@pytest.mark.parametrize("innovations", ["normal", "t(5)"])
-@pytest.mark.parametrize("phi", [-0.5, 0.3, 0.8, 0.95])
+def size(name, x, inputs, bootstrap):
+    result = map_series(build_test(name).method(bootstrap=bootstrap, seed=1), x, inputs=inputs)
+    assert (result.status == 0).all()
+    return float((result.pvalue <= 0.05).mean()) if "pvalue" in result else np.nan
+
+
 @pytest.mark.parametrize("m", [1, 3])
-def test_the_bootstrap_holds_its_size(m, phi, innovations):
-    x, inputs = cell(phi, m, innovations, REPLICATES)
-    sizes = np.array([warp_rate(name, x, inputs) for name in TESTS])
-    print(f"\n| {innovations} | {phi} | {m} |", *(f"{size:.3f} |" for size in sizes))
+@pytest.mark.parametrize("phi", [-0.5, 0.3, 0.8, 0.95])
+@pytest.mark.parametrize("innovations", ["normal", "t(5)"])
+def test_the_bootstrap_holds_its_size(innovations, phi, m):
+    x, inputs = cell(phi, m, innovations, 3000)
+    sizes = {name: size(name, x, inputs, 99) for name in TESTS}
+    print(f"\n| {innovations} | {phi} | {m} |", *(f"{rate:.3f} |" for rate in sizes.values()))
+    if innovations == "normal" and m == 1:
+        print(f"limit law | {phi} |", *(f"{size(name, x, inputs, None):.3f} |" for name in TESTS))
     if innovations == "normal" and phi < 0.95:
-        assert ((sizes > 0.025) & (sizes < 0.075)).all()
+        assert all(0.025 < rate < 0.075 for rate in sizes.values())
     else:  # no promise is made here, but the self-normalised test is the one to fall back on
-        assert 0.025 < sizes[list(TESTS).index("cusum")] < 0.1
+        assert 0.025 < sizes["cusum"] < 0.1
 
 
-@pytest.mark.parametrize("name", TESTS)
-def test_the_full_bootstrap_agrees_with_its_one_draw_form(name):
-    x, inputs = cell(0.8, 1, "normal", 4000)
-    result = map_series(build_test(name).method(bootstrap=99, seed=1), x, inputs=inputs)
-    size = float((result.pvalue <= 0.05).where(result.status == 0).mean())
-    limit = map_series(build_test(name).method(), x, inputs=inputs).get("pvalue", np.nan)
-    print(f"\n{name}: {size:.3f}, limit law {float(np.mean(limit <= 0.05)):.3f}")
-    assert 0.025 < size < 0.075
-    assert abs(size - warp_rate(name, x, inputs)) < 4 * standard_error(0.05, 4000)
+@pytest.mark.parametrize("m", [1, 3])
+@pytest.mark.parametrize("phi", [-0.5, 0.3, 0.8])
+def test_so_does_its_one_draw_form(phi, m):
+    x, inputs = cell(phi, m, "normal", 10_000)
+    assert all(0.025 < warp_rate(name, x, inputs) < 0.075 for name in TESTS)

@@ -29,6 +29,11 @@ def test_zero_end_weights_shorten_the_span():
         assert model.aggregate(4, weights=weights).ma.size == q
 
 
+def test_an_axis_may_have_the_name_of_an_order():
+    orders = ag.ARIMA(d=ag.axis("d", [0, 2]), seasonal_d=1, period=4).aggregate_orders(4)
+    assert orders.d.sel(original_d=2) == 3
+
+
 def test_orders_when_m_does_not_divide_the_period():
     model = ag.ARIMA(ar=[0.8], ma=[0.3], seasonal_ar=[0.5], seasonal_ma=[0.4], period=12, d=1)
     orders = model.aggregate_orders([5, 8, 12, 24])

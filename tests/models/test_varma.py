@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from exact_moments import aggregation_error, levels
@@ -122,6 +123,13 @@ def test_any_entry_may_be_an_axis_and_fields_round_trip():
     total = grid.aggregate([2], weights=np.ones((2, 2))).sel(phi=0.7, rho=0.5, m=2)
     assert_same_model(total, cell.aggregate(2, weights=np.ones((2, 2))))
     assert repr(ag.VARMA(grid.ar, grid.ma, grid.cov, d=grid.d, mean=grid.mean)) == repr(grid)
+
+
+def test_pandas_labels_count():
+    cov = pd.DataFrame(COV, ["a", "b"], ["a", "b"])
+    assert ag.VARMA(cov=cov).cov.sel(series="b", source="b") == 4
+    with pytest.raises(ag.InputError, match="do not match"):
+        ag.VARMA(cov=cov, mean=pd.Series({"b": 1, "a": 2}))
 
 
 def test_it_prints_its_equations():

@@ -212,7 +212,7 @@ def _refuse_ambiguous(possible: dict[str, Dates], column: Column) -> None:
 
 
 def _with_clock(days: Dates, parts: Parts, column: Column, request: Request) -> Dates:
-    dates = days.astype("M8[s]")
+    dates: Dates = days.astype("M8[s]")
     if "hour" not in parts:
         return dates
     seconds = parts["hour"] * 3600 + parts["minute"] * 60 + parts["second"]

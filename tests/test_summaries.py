@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import aggstudy as ag
+
+
+def draws(seed, runs, replicates, shift=0.0):
+    values = np.random.default_rng(seed).normal(shift, size=(runs, replicates))
+    return xr.DataArray(values, dims=["run", "replicate"])
+
+
+def assert_errors_are_honest(figure):
+    """The stated error is the spread over independent runs, to within that spread's own error."""
+    ratio = figure.value.std("run") / np.sqrt((figure.mcse**2).mean("run"))
+    assert abs(ratio - 1).max() < 4 / np.sqrt(2 * figure.sizes["run"])
+
+
+def test_percentiles_are_numpys_and_leave_failures_out():
+    x = draws(1, 3, 500)
+    x[0, :20] = x[2] = np.nan
+    figure = ag.percentiles(x.chunk(replicate=70))
+    np.testing.assert_allclose(figure.value[:2].T, np.nanpercentile(x[:2], figure.q, axis=1))
+    assert figure.value[2].isnull().all()
+    assert (figure.valid.values.tolist(), figure.failed.values.tolist()) == (
+        [480, 500, 0],
+        [20, 0, 500],
+    )
+
+
+def test_errors_of_percentiles():
+    assert_errors_are_honest(ag.percentiles(draws(2, 1000, 4000)))
+    assert ag.percentiles(draws(2, 1, 50)).mcse.isnull().values.tolist() == [[False] * 5 + [True]]
+
+
+def test_size_adjusted_power_includes_the_error_of_its_critical_value():
+    figure = ag.power(draws(3, 1000, 3000, shift=2), null=draws(4, 1000, 2000), alpha=[0.05, 0.1])
+    assert_errors_are_honest(figure)
+    assert (figure.mcse.mean("run") > 1.5 * np.sqrt(0.25 / 3000)).all()
+    exact = stats.norm.sf(stats.norm.isf(figure.alpha) - 2)
+    assert (
+        abs(figure.value.mean("run") - exact) < 4 * figure.mcse.mean("run") / np.sqrt(1000)
+    ).all()
+
+
+def test_a_failed_replicate_is_not_a_non_rejection():
+    result = xr.Dataset(
+        {
+            "statistic": ("replicate", [3, 1, np.nan, 2.5]),
+            "pvalue": ("replicate", [0.01, 0.5, np.nan, 0.05]),
+        }
+    )
+    assert ag.power(result).value.values.tolist() == pytest.approx([1 / 3, 2 / 3, 2 / 3])
+    fixed = ag.power(result, critical=2.0)
+    assert (float(fixed.value), int(fixed.valid), int(fixed.failed)) == (2 / 3, 3, 1)
+    assert ag.power(result, critical=[2.7, 2], alpha=[0.01, 0.1]).value.sel(alpha=0.01) == 1 / 3
+    status = xr.DataArray([0, 0, 5, 0], dims="replicate")
+    assert ag.rate(result.pvalue < 0.1, status=status).value == 2 / 3
+
+
+def test_errors_of_means_and_rates():
+    x = draws(5, 1000, 400)
+    for figure in (ag.bias(x, 1), ag.mse(x, 0.5), ag.rate(x > 1)):
+        assert_errors_are_honest(figure)
+    np.testing.assert_allclose(ag.mse(x, 0.5).value, ((x - 0.5) ** 2).mean("replicate"))
+
+
+def test_the_detectable_shift_of_a_z_test():
+    delta = ag.axis("delta", [1.0, 2.0, 3.0, 3.1])
+    figure = ag.power(
+        draws(6, 2, 20_000) + delta,
+        critical=stats.norm.isf([1e-4, 0.05, 0.6]),
+        alpha=[1e-4, 0.05, 0.6],
+    )
+    found = ag.detectable_shift(figure, 0.8)
+    inside = found.sel(alpha=0.05)
+    assert (abs(inside.value - stats.norm.isf(0.05) - stats.norm.ppf(0.8)) < 4 * inside.mcse).all()
+    assert (inside.mcse < 0.02).all()
+    np.testing.assert_array_equal(found.lower[0], [3.1, 2, np.nan])
+    np.testing.assert_array_equal(found.upper[0], [np.nan, 3, 1])
+    assert found.value.isnull().values[0].tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: ag.percentiles(x, q=[0, 50]), "q = 0"),
+        (lambda x: ag.power(x, null=x, alpha=5), "alpha = 5"),
+        (lambda x: ag.power(x), "no pvalue"),
+        (lambda x: ag.power(x, critical=[1, 2]), "one critical value for each"),
+        (lambda x: ag.rate(x), "true or false"),
+        (lambda x: ag.percentiles(x.isel(replicate=0)), "dim="),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(ag.InputError, match=message):
+        call(draws(1, 2, 10))
