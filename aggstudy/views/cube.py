@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.labelled import checks
 
 Companion = Literal["mcse", "valid", "failed"]
 COMPANIONS: tuple[Companion, ...] = ("mcse", "valid", "failed")
@@ -19,8 +20,10 @@ COMPANIONS: tuple[Companion, ...] = ("mcse", "valid", "failed")
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 _BEST_FIRST = ("value", "power", "efficiency", "percentile", "size", "rejection_rate")
+# By name in a study's result, and by long name in what `power` returns.
+_REJECTION_RATES = {"size", "rejection_rate", "power", "rejection rate", "size-adjusted power"}
 _WITHOUT_CHANGE = ("size", "critical_value", "percentile")
-_MOST_COLOURS = 12
+MOST_COLOURS = 12
 _MOST_FACETS = 6
 _MOST_LINES = 48
 
@@ -35,6 +38,19 @@ class Layout:
     fixed: dict[str, int]
 
 
+def as_cube(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Make a Dataset of a lone array, which is called ``value`` if it has no name of its own."""
+    if isinstance(source, xr.Dataset):
+        return source
+    if not isinstance(source, xr.DataArray):
+        raise InputError(
+            f"a {type(source).__name__} is not a cube: give an xarray Dataset or DataArray, "
+            "such as what load returns for a file"
+        )
+    unnamed = source.name is None or source.name in source.coords
+    return source.to_dataset(name="value" if unnamed else str(source.name))
+
+
 def figures(cube: xr.Dataset) -> list[str]:
     """Name the variables worth showing, a study's headline first. Nothing is loaded."""
     names = [str(name) for name in cube.data_vars]
@@ -43,6 +59,20 @@ def figures(cube: xr.Dataset) -> list[str]:
     rank = {name: position for position, name in enumerate(_BEST_FIRST)}
     headline = json_attribute(cube, "study").get("headline")
     return sorted(shown, key=lambda name: (name != headline, rank.get(name, len(rank))))
+
+
+def choose(cube: xr.Dataset, name: str | None, option: str = "variable") -> str:
+    """Check the variable that `option` names, which may be any of numbers, or take the first."""
+    names = figures(cube)
+    if name is not None:
+        numeric = [str(n) for n, v in cube.data_vars.items() if v.dtype.kind in "biuf"]
+        return checks.choice(option, name, numeric if name in numeric else names)
+    if not names:
+        raise InputError(
+            f"there are no figures, only {list(cube.data_vars)}: summarise the replicates "
+            f"with percentiles() or power(), or name one with {option}"
+        )
+    return names[0]
 
 
 def json_attribute(cube: xr.Dataset, key: str) -> dict[str, Any]:
@@ -57,7 +87,24 @@ def json_attribute(cube: xr.Dataset, key: str) -> dict[str, Any]:
 def companion(cube: xr.Dataset, name: str, kind: Companion) -> xr.DataArray | None:
     """Return a figure's standard error or count, which may have fewer dimensions, if it has one."""
     key = _companion_name(name, kind)
-    return cube[key] if key in cube.data_vars else None
+    fits = key in cube.data_vars and set(cube[key].dims) <= set(cube[name].dims)
+    return cube[key] if fits else None
+
+
+def is_rejection_rate(variable: xr.DataArray) -> bool:
+    """Tell whether a figure is a size or a power."""
+    named = not _REJECTION_RATES.isdisjoint([variable.name, str(variable.attrs.get("long_name"))])
+    return named and not ((variable < 0) | (variable > 1)).any()
+
+
+def has_nominal_level(variable: xr.DataArray) -> bool:
+    """Tell whether a figure is a rejection rate, which its coordinate alpha is the measure of."""
+    return (
+        "alpha" in variable.coords
+        and variable["alpha"].dims in ((), ("alpha",))
+        and is_numeric(variable, "alpha")
+        and is_rejection_rate(variable)
+    )
 
 
 def _companion_name(name: str, kind: Companion) -> str:
@@ -177,7 +224,7 @@ def layout(cube: xr.Dataset, name: str) -> Layout:
     along = ["step", "time", *_change_dims(cube, numeric), "m", *numeric]
     x = _first(along, free) or _first(varied, levels) or _first([*free, *dims], dims)
 
-    few = [dim for dim in free if dim != x and cube.sizes[dim] <= _MOST_COLOURS]
+    few = [dim for dim in free if dim != x and cube.sizes[dim] <= MOST_COLOURS]
     colour = _first(["approach", "fit", "m", *numeric, *few], few)
     panels = min(_MOST_FACETS, _MOST_LINES // cube.sizes.get(colour, 1))
     fewer = [dim for dim in few if dim != colour and cube.sizes[dim] <= panels]

@@ -13,7 +13,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, write_text
 from aggstudy.io.netcdf import load
-from aggstudy.views.cube import select
+from aggstudy.views.cube import as_cube, select
 from aggstudy.views.explorer.about import about
 from aggstudy.views.explorer.payload import payload
 
@@ -119,18 +119,11 @@ def explore_file(path: PathLike, selections: Sequence[str] = ()) -> Explorer:
         return _render(loaded, selections, Path(path).name)
 
 
-def _as_dataset(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    if isinstance(source, xr.Dataset):
-        return source
-    unnamed = source.name is None or source.name in source.coords
-    return source.to_dataset(name="value" if unnamed else str(source.name))
-
-
 def _render(source: xr.Dataset | xr.DataArray, selections: Sequence[str], name: str) -> Explorer:
     import jinja2
     from plotly.offline import get_plotlyjs
 
-    whole = _as_dataset(source)
+    whole = as_cube(source)
     cube = select(whole, selections)
     data, blocks = payload(cube, whole, bare=isinstance(source, xr.DataArray))
     template = jinja2.Template(_asset("page.html"), autoescape=True)

@@ -16,7 +16,7 @@ from aggstudy.views.cube import (
     PALETTE,
     companion,
     figures,
-    is_numeric,
+    has_nominal_level,
     label,
     labels,
     layout,
@@ -25,8 +25,6 @@ from aggstudy.views.cube import (
 
 MOST_NUMBERS = 10_000_000
 
-# By name in a study's result, and by long name in what `power` returns.
-_REJECTION_RATES = {"size", "rejection_rate", "power", "rejection rate", "size-adjusted power"}
 _SEL_PARAMETERS = ("self", "indexers", "method", "tolerance", "drop")
 
 
@@ -60,7 +58,7 @@ def _parts(cube: xr.Dataset, name: str) -> dict[str, str]:
     parts = {"value": name}
     for kind in COMPANIONS:
         found = companion(cube, name, kind)
-        if found is not None and set(found.dims) <= set(cube[name].dims):
+        if found is not None:
             parts[kind] = str(found.name)
     return parts
 
@@ -130,19 +128,9 @@ def _figure(cube: xr.Dataset, whole: xr.Dataset, name: str, bare: bool) -> dict[
         "source": "cube" if bare else f"cube[{_literal(name)}]",
         "roles": roles,
         "rest": list(resting_positions(variable, [*view.fixed, *drawn]).items()),
-        "nominal": _has_nominal_level(variable),
+        "nominal": has_nominal_level(variable),
         "narrowed": _narrowed(variable, whole[name]),
     }
-
-
-def _has_nominal_level(variable: xr.DataArray) -> bool:
-    return (
-        not _REJECTION_RATES.isdisjoint([variable.name, str(variable.attrs.get("long_name"))])
-        and "alpha" in variable.coords
-        and variable["alpha"].dims in ((), ("alpha",))
-        and is_numeric(variable, "alpha")
-        and not ((variable < 0) | (variable > 1)).any()
-    )
 
 
 def _narrowed(part: xr.DataArray, whole: xr.DataArray) -> list[dict[str, Any]]:

@@ -1,0 +1,1 @@
+"""Figures on Matplotlib. `aggstudy.plot` names the public ones."""

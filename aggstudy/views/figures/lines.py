@@ -1,0 +1,204 @@
+"""The figures of a cube as lines, with their Monte Carlo bands and the value to expect."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from aggstudy.errors import InputError
+from aggstudy.views import cube as cubes
+from aggstudy.views.figures import scales, text
+from aggstudy.views.figures.sheet import GUIDE, INK, AxesLike, FigureLike, open_sheet, styles
+from aggstudy.views.figures.slices import BAND, Facet, Slice, split, take
+
+_MOST_MARKERS = 16
+_FAILED: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 9,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.8,
+    "linestyle": "none",
+}
+
+
+def curves(
+    cube: xr.Dataset | xr.DataArray,
+    variable: str | None = None,
+    *,
+    x: str | None = None,
+    colour: str | None = None,
+    facet: Facet = None,
+    ax: AxesLike = None,
+    figure: FigureLike = None,
+) -> Figure:
+    """Draw any variable of a cube as lines, with 95% Monte Carlo bands.
+
+    Roles that are not given go as in the explorer. Every other dimension rests at one label, which
+    the title states; choose another with ``.sel``. A ring marks a cell with failed replicates.
+
+    Parameters
+    ----------
+    cube : Dataset or DataArray
+        A study's result, a Monte Carlo figure such as `percentiles` returns, or any labelled array.
+    variable : str, optional
+        By default, the one that the explorer opens on.
+    x, colour : str, optional
+        The dimensions along the horizontal axis and across the lines.
+    facet : str or list of str, optional
+        The dimension across the panels, or two for rows and columns. ``[]`` gives one panel.
+    ax : Axes or list of Axes, optional
+        One for each panel.
+    figure : Figure or SubFigure, optional
+        An empty one to fill. With neither `ax` nor `figure`, pyplot makes a new figure.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> decay = ag.axis("phi", [0.3, 0.8]) ** ag.axis("m", [1, 2, 3])
+    >>> ag.plot.curves(decay).axes[0].lines[1].get_ydata()
+    array([0.8  , 0.64 , 0.512])
+    """
+    cube = cubes.as_cube(cube)
+    name = cubes.choose(cube, variable)
+    part = take(cube, name, x, colour, facet)
+    sheet = open_sheet(len(part.panels), ax, figure, columns=part.columns)
+    legend: dict[str, Artist] = {}
+    guide = scales.expected(cube, name, part.data)
+    for panel, data in zip(sheet.axes, part.panels, strict=True):
+        legend |= _draw_lines(panel, part, data)
+    if np.isfinite(part.data["mcse"]).any():
+        legend["95% Monte Carlo band"] = Patch(color=INK, alpha=0.18, linewidth=0)
+    if part.data["failed"].any():
+        legend["some replicates failed"] = Line2D([], [], color=INK, **_FAILED)
+    for panel, data in zip(sheet.axes, part.panels, strict=True):
+        if guide is not None:
+            legend |= _draw_guide(panel, part.x, guide, data)
+        if data["value"].isnull().all():
+            panel.text(0.5, 0.5, "not defined", transform=panel.transAxes, ha="center", color=INK)
+    for panel in sheet.axes:
+        scales.set_x(panel, part.data[part.x])
+        scales.set_y(panel, name, part.data, guide)
+    sheet.label(text.axis_title(part.data[part.x]), text.short_name(cube[name]))
+    return sheet.finish(part.title, part.titles, legend)
+
+
+def power(
+    cube: xr.Dataset,
+    *,
+    x: str | None = None,
+    colour: str | None = None,
+    facet: Facet = None,
+    ax: AxesLike = None,
+    figure: FigureLike = None,
+) -> Figure:
+    """Draw power curves, with 95% Monte Carlo bands and the nominal level.
+
+    Parameters
+    ----------
+    cube : Dataset
+        A study's result or what `aggstudy.power` returns. A study without a change shows its size.
+    x, colour, facet, ax, figure
+        As in `curves`. The size of the change goes along x, and alpha rests at 5%.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> shift = ag.LevelShift(ag.axis("delta", [0.0, 0.5, 3.0]))
+    >>> moved = ag.simulate(ag.ARIMA(), n=100, replicates=200, seed=1, change=shift)
+    >>> ag.plot.power(ag.power(ag.cusum_test(moved))).get_suptitle()
+    'Rejection rate, ... = 0.05'
+    """
+    cube = cubes.as_cube(cube)
+    names = [name for name in ("power", "size", "value") if name in cube.data_vars]
+    if not names or (names[0] == "value" and not cubes.is_rejection_rate(cube["value"])):
+        raise InputError(
+            "there is no power to draw: give the result of power() or of a study of tests. "
+            "plot.curves draws any other variable"
+        )
+    return curves(cube, names[0], x=x, colour=colour, facet=facet, ax=ax, figure=figure)
+
+
+def efficiency(
+    cube: xr.Dataset,
+    *,
+    x: str | None = None,
+    colour: str | None = None,
+    facet: Facet = None,
+    ax: AxesLike = None,
+    figure: FigureLike = None,
+) -> Figure:
+    """Draw the efficiency of forecasting from the aggregates. At 1, nothing is lost.
+
+    Parameters
+    ----------
+    cube : Dataset
+        What `aggstudy.efficiency` returns, or the result of a study of forecasts or of estimates.
+    x, colour, facet, ax, figure
+        As in `curves`. The steps ahead go along x, or m does if there is one step.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> exact = ag.efficiency(ag.ARIMA(ar=[0.8]), m=[3, 12], steps=2)
+    >>> ag.plot.efficiency(exact).axes[0].lines[0].get_ydata().round(3)
+    array([0.841, 0.973])
+    """
+    cube = cubes.as_cube(cube)
+    names = [name for name in ("efficiency", "estimated_efficiency") if name in cube.data_vars]
+    if not names:
+        raise InputError(
+            "there is no efficiency to draw: give the result of efficiency() or of a study of "
+            "forecasts. plot.curves draws any other variable"
+        )
+    return curves(cube, names[0], x=x, colour=colour, facet=facet, ax=ax, figure=figure)
+
+
+def _draw_lines(ax: Axes, part: Slice, panel: xr.Dataset) -> dict[str, Artist]:
+    dims = [part.colour] if part.colour else []
+    lines, along = split(panel, dims), scales.positions(panel[part.x])
+    joined = scales.is_continuous(panel[part.x]) and len(along) > 1
+    legend: dict[str, Artist] = {}
+    for i, (line, style) in enumerate(zip(lines, styles(len(lines)), strict=True)):
+        value, half = (scales.finite(a) for a in (line["value"], BAND * line["mcse"]))
+        at, colour = along, style["color"]
+        if joined:
+            sparse = len(along) <= _MOST_MARKERS or np.isnan(value).any()
+            style |= {"linestyle": "-"} if sparse else {"marker": "none"}
+            ax.fill_between(at, value - half, value + half, color=colour, alpha=0.18, linewidth=0)
+        else:
+            style["linestyle"] = "none"
+            if not scales.is_continuous(panel[part.x]):
+                at = along + 0.6 * ((i + 0.5) / len(lines) - 0.5)
+            ax.vlines(at, value - half, value + half, color=colour, alpha=0.35, linewidth=3)
+        (drawn,) = ax.plot(at, value, linewidth=1.4, markersize=3.6, **style)
+        if (failed := line["failed"].to_numpy() > 0).any():
+            ax.plot(at[failed], value[failed], color=colour, **_FAILED)
+        if dims:
+            legend[text.entry(line, dims[0])] = drawn
+    return legend
+
+
+def _draw_guide(ax: Axes, x: str, guide: xr.DataArray, panel: xr.Dataset) -> dict[str, Artist]:
+    own = panel["alpha"] if guide.dims else guide
+    if own.dims == (x,):
+        drawn = ax.plot(scales.positions(panel[x]), own.to_numpy(), zorder=1.5, **GUIDE)
+    else:
+        drawn = [ax.axhline(level, zorder=1.5, **GUIDE) for level in np.atleast_1d(own)]
+    return {str(guide.name): drawn[0]} if guide.name else {}

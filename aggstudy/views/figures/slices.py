@@ -1,0 +1,128 @@
+"""Which part of a cube a figure shows, and which dimension plays which role in it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.labelled import checks
+from aggstudy.views import cube as cubes
+from aggstudy.views.figures import text
+
+Facet = str | Sequence[str] | None
+# Half the width of a 95% Monte Carlo band, in standard errors.
+BAND = 1.96
+
+
+@dataclass(frozen=True)
+class Slice:
+    """A figure's ``value``, ``mcse`` and ``failed``, over the dimensions that are drawn."""
+
+    data: xr.Dataset
+    x: str
+    colour: str | None
+    facets: list[str]
+
+    @property
+    def panels(self) -> list[xr.Dataset]:
+        """The data of each panel, row by row."""
+        return split(self.data, self.facets)
+
+    @property
+    def columns(self) -> int | None:
+        """How many panels make a row, if two dimensions settle that."""
+        return self.data.sizes[self.facets[1]] if len(self.facets) == 2 else None
+
+    @property
+    def title(self) -> str:
+        """What is shown, and where the other dimensions rest."""
+        return text.sentence(text.described(self.data["value"]), text.place(self.data))
+
+    @property
+    def titles(self) -> list[str]:
+        """Where each panel lies."""
+        return [text.place(panel, self.facets) for panel in self.panels]
+
+
+def split(data: Any, dims: Sequence[str]) -> list[Any]:
+    """Every slice of a Dataset or DataArray along `dims`, the last varying fastest."""
+    positions = itertools.product(*(range(data.sizes[dim]) for dim in dims))
+    return [data.isel(dict(zip(dims, position, strict=True))) for position in positions]
+
+
+def counted(data: Any) -> Any:
+    """Give each dimension without labels its positions, so that a slice can say where it lies."""
+    return data.assign_coords({d: data[d].to_numpy() for d in data.dims if d not in data.coords})
+
+
+def result_of(result: object, needs: Sequence[str], source: str) -> xr.Dataset:
+    """`result`, if it holds the variables that the function `source` returns."""
+    if not isinstance(result, xr.Dataset) or not all(name in result for name in needs):
+        raise InputError(f"this figure needs {', '.join(needs)}: give it the result of {source}")
+    return result
+
+
+def few_dims(array: xr.DataArray, besides: Sequence[str], most: int) -> list[str]:
+    """The dimensions of `array` other than `besides`, of which there may be `most`."""
+    dims = [str(dim) for dim in array.dims if dim not in besides]
+    if len(dims) > most:
+        raise InputError(
+            f"this figure can show {most} dimension{'s' * (most != 1)} besides "
+            f"{' and '.join(besides)}, and there are {dims}: pick labels with .sel"
+        )
+    return dims
+
+
+def take(
+    cube: xr.Dataset, name: str, x: str | None, colour: str | None, facet: Facet = None
+) -> Slice:
+    """Slice the variable `name`. Roles that are None go as in the explorer's opening view."""
+    variable = cube[name]
+    if not variable.ndim or not variable.size:
+        raise InputError(
+            f"{name} holds {variable.size} number{'s' * (variable.size != 1)} and nothing to draw "
+            "along: keep several labels of one of its dimensions"
+        )
+    facets = None if facet is None else [facet] if isinstance(facet, str) else list(facet)
+    given = check_roles(variable, x=x, colour=colour, facet=facets)
+    usual = cubes.layout(cube, name)
+    free = [dim for dim in (usual.x, usual.colour, usual.facet) if dim and dim not in given]
+    if x is None:
+        spare = free or [str(dim) for dim in variable.dims if dim not in given]
+        if not spare:
+            raise InputError(f"no dimension of {name} is left for x: take one from colour or facet")
+        x, free = spare[0], spare[1:] if free else []
+    free = [dim for dim in free if cube.sizes[dim] <= cubes.MOST_COLOURS]
+    if colour is None and free and (free[0] != usual.facet or usual.colour):
+        colour = free.pop(0)
+    facets = free[:1] if facets is None else facets
+    others = [str(dim) for dim in variable.dims if dim not in (x, colour, *facets)]
+
+    data = xr.Dataset({"value": variable.astype(float)})
+    data["value"].attrs = {"long_name": text.described(variable)}
+    mcse, failed = cubes.companion(cube, name, "mcse"), cubes.companion(cube, name, "failed")
+    data["mcse"] = math.nan if mcse is None else mcse
+    data["failed"] = 0 if failed is None else failed
+    data = counted(data).isel(cubes.resting_positions(variable, others))
+    (data,) = xr.broadcast(data.compute())
+    ordered = data.sortby(x) if data[x].dtype.kind in "iufM" else data
+    return Slice(ordered, x, colour, facets)
+
+
+def check_roles(array: xr.DataArray, **roles: str | list[str] | None) -> list[str]:
+    """The dimensions that have a role. Each must be one of `array`, and have one role only."""
+    given: list[str] = []
+    for role, dims in roles.items():
+        if isinstance(dims, list) and len(dims) > 2:
+            raise InputError(
+                f"{role} = {dims} is not allowed: give the rows and the columns at most"
+            )
+        for dim in dims if isinstance(dims, list) else [] if dims is None else [dims]:
+            if checks.choice(role, dim, map(str, array.dims)) in given:
+                raise InputError(f"{dim} has two roles in the figure: give each its own dimension")
+            given.append(dim)
+    return given

@@ -1,0 +1,76 @@
+"""The words on a figure. Whatever a user wrote stays text, and never becomes mathematics."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import xarray as xr
+
+from aggstudy.labelled.axes import LONG_NAMES
+from aggstudy.views.cube import label
+
+_GREEK = "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau phi psi omega"
+_SYMBOL = re.compile(f"({'|'.join(_GREEK.split())})([0-9]?)")
+
+
+def plain(text: object) -> str:
+    """Keep Matplotlib from reading what stands between two dollar signs as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """Write a dimension as a paper would: ``phi`` as a Greek letter, ``lambda1`` with an index."""
+    match = _SYMBOL.fullmatch(name)
+    if match is None or name == "sigma2":
+        return "\N{GREEK SMALL LETTER SIGMA}²" if match else name
+    letter = unicodedata.lookup(f"GREEK SMALL LETTER {match[1].replace('lambda', 'lamda')}")
+    return letter + (chr(ord("₀") + int(match[2])) if match[2] else "")
+
+
+def tick(coordinate: xr.DataArray) -> str:
+    """Write one label, a number with a true minus sign and at most six digits."""
+    text = f"{float(coordinate) + 0:.6g}" if coordinate.dtype.kind == "f" else label(coordinate)
+    return text.replace("-", "\N{MINUS SIGN}") if coordinate.dtype.kind in "if" else text
+
+
+def place(array: xr.DataArray | xr.Dataset, names: Iterable[str] | None = None) -> str:
+    """Say where a slice lies, by the scalar coordinates `names` or else by all of them."""
+    if names is None:
+        names = [str(name) for name, coordinate in array.coords.items() if coordinate.ndim == 0]
+    return ", ".join(f"{symbol(name)} = {tick(array[name])}" for name in names)
+
+
+def sentence(subject: str, *parts: str) -> str:
+    """Give the subject a capital, and add the parts that are not empty."""
+    first = subject.partition(" ")[0]
+    if first.isascii() and first.islower() and len(first) > 1:
+        subject = subject[0].upper() + subject[1:]
+    return ", ".join(filter(None, (subject, *parts)))
+
+
+def described(array: xr.DataArray) -> str:
+    """What a variable holds, or nothing if it does not say."""
+    return str(array.attrs.get("long_name", "" if array.name is None else array.name))
+
+
+def axis_title(coordinate: xr.DataArray) -> str:
+    """Name a dimension along an axis."""
+    name = str(coordinate.name)
+    if name in ("m", "n", "q", "alpha", "step") and coordinate.attrs.get("long_name"):
+        return f"{LONG_NAMES.get(name, described(coordinate))}, {symbol(name)}".removesuffix(
+            ", step"
+        )
+    return symbol(name)
+
+
+def entry(line: xr.DataArray | xr.Dataset, dim: str) -> str:
+    """Name a line in a legend: a number needs its dimension, and a name speaks for itself."""
+    return place(line, [dim]) if line[dim].dtype.kind in "biuf" else tick(line[dim])
+
+
+def short_name(variable: xr.DataArray) -> str:
+    """Name a figure along an axis, where its description would not fit."""
+    if variable.name == "value":
+        return str(variable.attrs.get("long_name", ""))
+    words = str(variable.name).split("_")
+    return " ".join(word.upper() if word in ("mse", "ar", "ma") else word for word in words)
