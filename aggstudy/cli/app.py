@@ -8,6 +8,7 @@ import typer
 
 from aggstudy import __version__
 from aggstudy.cli.explore import explore
+from aggstudy.cli.plot import plot
 from aggstudy.cli.run import run, studies
 from aggstudy.cli.show import show
 from aggstudy.errors import AggstudyError
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, studies, show, explore):
+for command in (run, studies, show, explore, plot):
     app.command()(command)
 
 

@@ -57,8 +57,13 @@ def figures(cube: xr.Dataset) -> list[str]:
     companions = {_companion_name(name, kind) for name in names for kind in COMPANIONS}
     shown = [name for name in names if name not in companions and _is_figure(cube[name])]
     rank = {name: position for position, name in enumerate(_BEST_FIRST)}
-    headline = json_attribute(cube, "study").get("headline")
-    return sorted(shown, key=lambda name: (name != headline, rank.get(name, len(rank))))
+    first = headline(cube)
+    return sorted(shown, key=lambda name: (name != first, rank.get(name, len(rank))))
+
+
+def headline(cube: xr.Dataset) -> str:
+    """Name the variable that a study asks to have shown first, or nothing."""
+    return str(json_attribute(cube, "study").get("headline") or "")
 
 
 def choose(cube: xr.Dataset, name: str | None, option: str = "variable") -> str:

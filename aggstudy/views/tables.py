@@ -1,7 +1,6 @@
 """One variable of a cube as a table."""
 
 import itertools
-import json
 import math
 from collections.abc import Sequence
 
@@ -9,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
-from aggstudy.labelled import checks
 from aggstudy.views import cube as cubes
 from aggstudy.views.text import Table
 
@@ -20,18 +18,13 @@ _MOST_COLUMNS = 12
 
 def choose(cube: xr.Dataset, name: str | None, selected: Sequence[str] = ()) -> str:
     """The variable to show: `name`, or the study's first that has all the `selected` dimensions."""
-    names = cubes.figures(cube)
+    best = cubes.choose(cube, name, "--var")
     if name is not None:
-        numeric = [str(n) for n, v in cube.data_vars.items() if v.dtype.kind in "biuf"]
-        return checks.choice("--var", name, numeric if name in numeric else names)
-    if not names:
-        raise InputError(
-            f"the file has no figures, only {list(cube.data_vars)}: summarise the replicates "
-            "with percentiles() or power(), or name a variable with --var"
-        )
-    if "study" in cube.attrs:
-        headline = json.loads(cube.attrs["study"]).get("headline")
-        names = sorted((str(n) for n in cube.data_vars if n in names), key=lambda n: n != headline)
+        return best
+    names = cubes.figures(cube)
+    if "study" in cube.attrs:  # it lists first what reads best as a table, such as percentiles
+        listed = [str(n) for n in cube.data_vars if n in names]
+        names = sorted(listed, key=lambda n: n != cubes.headline(cube))
     return next((n for n in names if set(selected) <= set(cube[n].dims)), names[0])
 
 

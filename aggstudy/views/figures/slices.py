@@ -13,7 +13,7 @@ from aggstudy.labelled import checks
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import text
 
-Facet = str | Sequence[str] | None
+Facet = str | list[str] | tuple[str, ...] | None
 # Half the width of a 95% Monte Carlo band, in standard errors.
 BAND = 1.96
 
@@ -87,7 +87,7 @@ def take(
             f"{name} holds {variable.size} number{'s' * (variable.size != 1)} and nothing to draw "
             "along: keep several labels of one of its dimensions"
         )
-    facets = None if facet is None else [facet] if isinstance(facet, str) else list(facet)
+    facets = facet_list(facet)
     given = check_roles(variable, x=x, colour=colour, facet=facets)
     usual = cubes.layout(cube, name)
     free = [dim for dim in (usual.x, usual.colour, usual.facet) if dim and dim not in given]
@@ -111,6 +111,11 @@ def take(
     (data,) = xr.broadcast(data.compute())
     ordered = data.sortby(x) if data[x].dtype.kind in "iufM" else data
     return Slice(ordered, x, colour, facets)
+
+
+def facet_list(facet: Facet) -> list[str] | None:
+    """The dimensions that the option `facet` names, or None if the choice is left open."""
+    return None if facet is None else list(facet) if isinstance(facet, list | tuple) else [facet]
 
 
 def check_roles(array: xr.DataArray, **roles: str | list[str] | None) -> list[str]:

@@ -1,0 +1,153 @@
+"""The standard figures of a result, one below the other on a page."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from aggstudy.errors import InputError
+from aggstudy.views import cube as cubes
+from aggstudy.views.figures import densities, heatmap, lines
+from aggstudy.views.figures.sheet import MARGIN, grid_of, height_of, width_of
+from aggstudy.views.figures.slices import Facet, take
+
+DENSITIES = "statistic"
+
+# What a study of tests, of estimates and of forecasts shows, after its headline.
+_STANDARD = (
+    *(DENSITIES, "percentile", "size", "power"),
+    *("estimated_efficiency", "relative_mse", "inadmissible_rate"),
+    *("efficiency", "efficiency_individual", "simulated_efficiency", "coverage"),
+)
+_MOST_PANELS = 18
+_MOST_ACROSS = 6
+
+
+@dataclass(frozen=True)
+class Part:
+    """One figure of the page: its grid of panels, and what draws it on a ``figure=``."""
+
+    rows: int
+    columns: int
+    draw: Callable[..., Figure]
+
+    @property
+    def height(self) -> float:
+        """In inches."""
+        return MARGIN + self.rows * height_of(self.rows, self.columns)
+
+
+def study(result: xr.Dataset | xr.DataArray, *, figure: Figure | None = None) -> Figure:
+    """Draw the standard figures of a result, as ``aggstudy plot`` does.
+
+    A study of tests gets its null densities, if it kept its replicates, then its percentiles, size
+    and power. One of estimates gets its forecast errors and inadmissible estimates, and one of
+    forecasts its efficiency and coverage. The headline comes first. Any other cube gets `curves`.
+
+    Parameters
+    ----------
+    result : Dataset or DataArray
+    figure : Figure, optional
+        An empty one, which is resized to fit. By default pyplot makes one.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> exact = ag.efficiency(ag.ARIMA(ar=[0.8]), m=[3, 12], steps=4)
+    >>> [part.get_suptitle() for part in ag.plot.study(exact).subfigs]
+    ['Efficiency of aggregating first']
+    """
+    cube = cubes.as_cube(result)
+    return page([plan(cube, name) for name in standard_names(cube)], figure)
+
+
+def standard_names(cube: xr.Dataset) -> list[str]:
+    """The variables of the standard figures, without those that hold no number."""
+    shown = [name for name in cubes.figures(cube) if cube[name].notnull().any()]
+    kept = [DENSITIES] if _has_replicates(cube, DENSITIES) else []
+    names = [name for name in _STANDARD if name in (*kept, *shown)]
+    headline = cubes.headline(cube)
+    names = list(dict.fromkeys([headline, *names] if headline in shown else names))
+    return names or shown[:1] or [cubes.choose(cube, None, "--var")]
+
+
+def plan(
+    cube: xr.Dataset,
+    name: str,
+    *,
+    cells: bool = False,
+    x: str | None = None,
+    colour: str | None = None,
+    facet: Facet = None,
+) -> Part:
+    """Lay out one variable as curves, as the `cells` of a heat map, or as densities."""
+    if _has_replicates(cube, name):
+        if cells or x:
+            raise InputError(
+                f"{name} is drawn as densities over its replicates: leave out --heatmap and --x"
+            )
+        colour, facets = densities.roles(cube[name], colour, facet)
+        source = cube if name == DENSITIES else cube[name]
+        return _part(cube, facets, partial(densities.densities, source, colour=colour))
+    cube = _without_undefined_tests(cube, name)
+    part = (heatmap.take_cells if cells else take)(cube, name, x, colour, facet)
+    facets = part.facets
+    if facet is None:
+        facets = _with_second_facet(cube[name], facets, [part.x, part.colour])
+    if cells:
+        return _part(cube, facets, partial(heatmap.heatmap, cube, name, x=part.x, y=part.colour))
+    return _part(cube, facets, partial(lines.curves, cube, name, x=part.x, colour=part.colour))
+
+
+def page(parts: Sequence[Part], figure: Figure | None) -> Figure:
+    """Size a figure for the parts, and draw each on a row of it."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    if not isinstance(figure, Figure) or figure.axes:
+        raise InputError("figure must be an empty Matplotlib Figure: make a new one")
+    heights = [part.height for part in parts]
+    figure.set_size_inches(max(width_of(part.columns) for part in parts), sum(heights))
+    figure.set_layout_engine("constrained")
+    rows = figure.subfigures(len(parts), 1, squeeze=False, height_ratios=heights)
+    for part, row in zip(parts, rows.flat, strict=True):
+        part.draw(figure=row)
+    return figure
+
+
+def _part(cube: xr.Dataset, facets: list[str], draw: Callable[..., Figure]) -> Part:
+    sizes = [cube.sizes[dim] for dim in facets]
+    rows, columns = grid_of(math.prod(sizes), sizes[1] if len(sizes) == 2 else None)
+    return Part(rows, columns, partial(draw, facet=facets))
+
+
+def _has_replicates(cube: xr.Dataset, name: str) -> bool:
+    return name in cube.data_vars and "replicate" in cube[name].dims
+
+
+def _without_undefined_tests(cube: xr.Dataset, name: str) -> xr.Dataset:
+    """A test with no nominal critical values has no size, and would take an empty panel."""
+    if "test" not in cube[name].dims:
+        return cube
+    defined = cube[name].notnull().any([dim for dim in cube[name].dims if dim != "test"])
+    return cube.isel(test=defined.to_numpy()) if defined.any() else cube
+
+
+def _with_second_facet(
+    variable: xr.DataArray, facets: list[str], drawn: list[str | None]
+) -> list[str]:
+    """A page has room for one more dimension than the explorer opens on. The longer goes across."""
+    panels = math.prod(variable.sizes[dim] for dim in facets)
+    for dim, size in variable.sizes.items():
+        free = dim not in (*facets, *drawn, "alpha", "q")
+        if free and 1 < size <= _MOST_ACROSS and panels * size <= _MOST_PANELS:
+            return sorted([*facets, str(dim)], key=lambda name: variable.sizes[name])
+    return facets
