@@ -1,0 +1,89 @@
+"""What a series' frequency implies: its cycles, its usual aggregates and their names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from aggstudy.labelled.clock import Clock, show_time
+
+_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+@dataclass(frozen=True)
+class Frequency:
+    """A frequency, with its `cycles` and its default `m` counted in observations.
+
+    `named` holds the blocks that are calendar periods, and those follow the calendar.
+    """
+
+    name: str
+    unit: str
+    cycles: tuple[float, ...] = ()
+    m: tuple[int, ...] = (1, 2, 5)
+    named: Mapping[int, str] = field(default_factory=dict)
+
+    def block_name(self, m: int) -> str:
+        """What blocks of `m` are called."""
+        return self.named.get(m, f"{self.unit}s" if m == 1 else f"blocks of {m} {self.unit}s")
+
+
+UNKNOWN = Frequency("unknown", "observation")
+FREQUENCIES = {
+    frequency.name: frequency
+    for frequency in (
+        Frequency("annual", "year"),
+        Frequency("half-yearly", "half-year", (2,), (1, 2), {2: "years"}),
+        Frequency("quarterly", "quarter", (4,), (1, 2, 4), {2: "half-years", 4: "years"}),
+        Frequency(
+            "monthly", "month", (12,), (1, 3, 12), {3: "quarters", 6: "half-years", 12: "years"}
+        ),
+        Frequency("weekly", "week", (365.25 / 7,), (1, 4, 13)),
+        Frequency("daily", "day", (7, 365.25), (1, 7, 28), {7: "weeks"}),
+        Frequency("business-daily", "business day", (5, 365.25 * 5 / 7), (1, 5, 20), {5: "weeks"}),
+        Frequency("hourly", "hour", (24, 168), (1, 24, 168), {24: "days", 168: "weeks"}),
+    )
+}
+_BY_MONTHS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+_BY_HOURS = {1: "hourly", 24: "daily", 168: "weekly"}
+
+
+def frequency_of(clock: Clock) -> Frequency:
+    """The frequency that the dates show."""
+    name = None
+    if clock.unit == "month":
+        name = _BY_MONTHS.get(clock.step)
+    elif clock.unit == "business" and clock.step == 1:
+        name = "business-daily"
+    elif clock.unit == "duration":
+        name = _BY_HOURS.get(clock.step / _HOUR)
+        if name is None and not _DAY % clock.step:
+            day = int(_DAY // clock.step)
+            hours = {day // 24: "hours"} if day % 24 == 0 else {}
+            named = {**hours, day: "days"}
+            return Frequency("intraday", "observation", (day, 7 * day), (1, *named), named)
+    return FREQUENCIES.get(name or "", UNKNOWN)
+
+
+def with_period(period: float) -> Frequency:
+    """The frequency of a series that is known only by its seasonal period."""
+    usual = (known.m for known in FREQUENCIES.values() if known.cycles[:1] == (period,))
+    return Frequency(UNKNOWN.name, UNKNOWN.unit, (period,), next(usual, (1, round(period))))
+
+
+def time_name(label: Any, frequency: str) -> str:
+    """A time as its frequency has it: 1898, 1972 Q3, Jan 1983, 2001-12-29 or t = 235."""
+    label = np.asarray(label)[()]
+    if label != label:
+        return "-"
+    if not isinstance(label, np.datetime64):
+        return f"t = {label:.10g}"
+    year, month = divmod(int(label.astype("M8[M]").astype(np.int64)) + 1970 * 12, 12)
+    return {
+        "annual": str(year),
+        "half-yearly": f"{year} H{month // 6 + 1}",
+        "quarterly": f"{year} Q{month // 3 + 1}",
+        "monthly": f"{_MONTHS[month]} {year}",
+    }.get(frequency, show_time(label).replace("T", " "))

@@ -1,0 +1,190 @@
+"""The options of an analysis: checked, and settled where the series must decide."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aggstudy.analysis.blocks import Blocks
+from aggstudy.analysis.choice import MOST_DIFFERENCES
+from aggstudy.analysis.frequency import FREQUENCIES, UNKNOWN, Frequency, frequency_of, with_period
+from aggstudy.analysis.seasons import (
+    FEWEST_CYCLES,
+    FEWEST_MOVING_CYCLES,
+    LONGEST_SHORT,
+    SEASONAL,
+    find_period,
+    is_short,
+)
+from aggstudy.analysis.subject import Subject
+from aggstudy.changepoint.bootstrap import checked_seed
+from aggstudy.changepoint.multiple import fraction
+from aggstudy.errors import InputError
+from aggstudy.estimation.regression import flag
+from aggstudy.io.reading.request import counted, option
+from aggstudy.labelled import checks
+from aggstudy.labelled.calendar import PERIODS, block_numbers
+from aggstudy.models.weights import HOW
+
+FEWEST_BLOCKS = 12
+MOST_AGGREGATES, LONGEST_HORIZON = 8, 10_000
+# The smallest overall p-value is about this many over the number of draws.
+_RESOLUTION = 5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `analyze`. None leaves a choice to the data."""
+
+    m: Any
+    how: str
+    log: bool
+    calendar: str | None
+    frequency: str | None
+    period: float | None
+    seasonal: str
+    trend: bool | None
+    d: int | None
+    horizon: int | None
+    alpha: float
+    level: float
+    bootstrap: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        checks.choice("how", self.how, HOW)
+        checks.choice("seasonal", self.seasonal, SEASONAL)
+        optional = {
+            "m": _orders,
+            "calendar": lambda value: checks.choice("calendar", value, PERIODS),
+            "frequency": lambda value: checks.choice("frequency", value, FREQUENCIES),
+            "period": _period,
+            "trend": lambda value: flag("trend", value),
+            "d": lambda value: _up_to("d", value, 0, MOST_DIFFERENCES),
+            "horizon": lambda value: _up_to("horizon", value, 1, LONGEST_HORIZON),
+        }
+        checked = {
+            name: check(value)
+            for name, check in optional.items()
+            if (value := getattr(self, name)) is not None
+        }
+        checked |= {name: fraction(name, getattr(self, name)) for name in ("alpha", "level")}
+        checked |= {"log": flag("log", self.log), "seed": checked_seed(self.seed)}
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.bootstrap is not None:
+            if checks.whole("bootstrap", self.bootstrap, 1) < self._fewest_draws:
+                raise InputError(
+                    f"bootstrap = {self.bootstrap} is too few for a verdict on many tests at "
+                    f"alpha = {self.alpha:g}: give at least {self._fewest_draws} draws"
+                )
+        elif self.alpha < 1e-3:
+            raise InputError(
+                f"alpha = {self.alpha:g} needs {self._fewest_draws:,} draws or more, which takes "
+                f"long: ask for them with {option('bootstrap')}"
+            )
+        if self.log and self.how == "sum":
+            raise InputError(
+                "a sum of logs is not the log of a total, so logs and how = 'sum' do not go "
+                f"together: leave out {option('log')}, or take {option('how', 'mean')}, which "
+                "gives geometric means"
+            )
+
+    @property
+    def _fewest_draws(self) -> int:
+        return round(2 * _RESOLUTION / self.alpha) - 1
+
+    def draws(self, n: int) -> int:
+        """The number of bootstrap draws: by default fewer for a long series."""
+        usual = 1999 if n <= 1000 else 999 if n <= 3000 else 499
+        return int(self.bootstrap or max(usual, self._fewest_draws))
+
+    def frequency_for(self, subject: Subject) -> Frequency:
+        """The frequency that was given, or that the dates show, or else the seasons."""
+        dated = frequency_of(subject.clock)
+        if self.frequency:
+            if dated is not UNKNOWN and dated.name != self.frequency:
+                raise InputError(
+                    f"the dates are {dated.name}, not {self.frequency}: leave out "
+                    f"{option('frequency')}, take the series to longer periods with "
+                    f"{option('calendar')}, or set its cycle with {option('period')}"
+                )
+            return FREQUENCIES[self.frequency]
+        if dated is not UNKNOWN or self.seasonal == "none":
+            return dated
+        period = self.period or (1 if subject.clock.skipped else find_period(subject.values))
+        return with_period(period) if period > 1 else UNKNOWN
+
+    def cycles_for(self, subject: Subject, frequency: Frequency) -> tuple[float, ...]:
+        """The cycles in which to look for seasons."""
+        n, cycles = len(subject.values), (self.period,) if self.period else frequency.cycles
+        if self.seasonal == "none":
+            return ()
+        kept = tuple(cycle for cycle in cycles if n >= FEWEST_CYCLES * cycle)
+        for cycle in cycles[len(kept) :]:
+            subject.notes.append(
+                f"Seasons of period {cycle:g} were not looked for: that takes {FEWEST_CYCLES} cycles."
+            )
+        if self.seasonal != "auto" and not kept:
+            raise InputError(
+                f"seasonal = {self.seasonal!r} needs a cycle that the series holds at least "
+                f"{FEWEST_CYCLES} times: give its length with {option('period')}"
+            )
+        if self.seasonal == "moving" and (
+            not is_short(kept[0]) or n < FEWEST_MOVING_CYCLES * kept[0] or subject.clock.skipped
+        ):
+            raise InputError(
+                f"moving seasons need a whole period of at most {LONGEST_SHORT}, "
+                f"{FEWEST_MOVING_CYCLES} cycles and no dropped dates: "
+                f"take {option('seasonal', 'fixed')}"
+            )
+        return kept
+
+    def blocks_for(self, subject: Subject, frequency: Frequency) -> list[Blocks]:
+        """The aggregates that have enough points, the series itself first.
+
+        Calendar periods follow the calendar. Other blocks end with the last observation.
+        """
+        n, clock, found = len(subject.values), subject.clock, []
+        for m in sorted({1, *(self.m or frequency.m)}):
+            skipped = n % m
+            if m in frequency.named and clock.dated and not clock.skipped:
+                numbers = block_numbers(clock, np.arange(-1, m), m, "calendar")
+                skipped = int(np.diff(numbers).argmax())
+            count = max((n - skipped) // m, 0)
+            if count >= FEWEST_BLOCKS:
+                found.append(Blocks(m, self.how, skipped, count))
+            else:
+                subject.notes.append(
+                    f"m = {m} was skipped: it leaves {counted(count, 'point')}, "
+                    f"and at least {FEWEST_BLOCKS} are needed."
+                )
+        return found
+
+
+def _orders(m: Any) -> tuple[int, ...]:
+    if any(isinstance(entry, str) and entry in PERIODS for entry in np.ravel(np.array(m, object))):
+        raise InputError(
+            f"m counts observations here, so give whole numbers. To take the series to calendar "
+            f"periods first, use {option('calendar')}"
+        )
+    orders = tuple(np.ravel(checks.wholes("m", m, 1)).tolist())
+    if not 1 <= len(set(orders)) <= MOST_AGGREGATES:
+        raise InputError(f"m has {len(set(orders))} values: give 1 to {MOST_AGGREGATES}")
+    return orders
+
+
+def _period(value: Any) -> float:
+    period = checks.numeric("period", value)
+    if period.ndim or not (period == 2 or period >= 3):
+        raise InputError(
+            f"period = {value!r} is not allowed: give the observations in a cycle, 2 or at least "
+            f"3. For no seasons, take {option('seasonal', 'none')}"
+        )
+    return float(period)
+
+
+def _up_to(name: str, value: Any, low: int, high: int) -> int:
+    if checks.whole(name, value, low) > high:
+        raise InputError(f"{name} = {value!r} is not allowed: it must be at most {high:,}")
+    return int(value)
