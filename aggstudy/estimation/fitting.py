@@ -9,9 +9,8 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.estimation.joint import fit_jointly
 from aggstudy.estimation.likelihood import MaximumLikelihood
-from aggstudy.estimation.regression import flag, lag_count
+from aggstudy.estimation.regression import estimate, flag, lag_count
 from aggstudy.labelled import checks
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike
 from aggstudy.models.varma import VARMA
 
@@ -106,7 +105,7 @@ def fit(
             raise InputError("a joint fit has no seasonal terms: raise p, or pass joint=False")
         return fit_jointly(x, p, d, q[0], mean, dim)
     estimator = MaximumLikelihood(p, q, d, *seasonal, mean, flag("restarts", restarts))
-    return map_series(estimator.method(), x, dim=dim)
+    return estimate(estimator.method(), x, dim)
 
 
 def _seasonal(value: Any) -> tuple[int, int, int, int]:

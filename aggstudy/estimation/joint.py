@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import ConvergenceError, InputError, SeriesError
 from aggstudy.kernels.compiled import Floats
-from aggstudy.labelled.series import as_series
-from aggstudy.models.conversion import observations, quiet, varma_arguments
+from aggstudy.models.conversion import as_several, observations, quiet, varma_arguments
 from aggstudy.models.varma import VARMA
 
 ITERATIONS = 2000
@@ -43,9 +41,7 @@ def fit_jointly(x: Any, p: tuple[int, int], d: int, q: int, mean: bool, dim: str
 
 def _stacked(x: Any, dim: str) -> xr.DataArray:
     """`x` over ``series`` and `dim` alone."""
-    if isinstance(x, pd.DataFrame):
-        x = xr.Dataset({name: as_series(x[name], dim) for name in x.columns})
-    stack = as_series(x.to_dataarray("series") if isinstance(x, xr.Dataset) else x, dim)
+    stack = as_several(x, dim)
     if stack.sizes.get("series", 0) < 2:
         raise InputError(
             "a joint fit needs two or more series along the dimension 'series', or as the columns "

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggstudy.errors import InputError
-from aggstudy.estimation.regression import LongOrder, arma_outputs, inside, padded, settle
+from aggstudy.estimation.regression import (
+    LongOrder,
+    arma_outputs,
+    inside,
+    lag_width,
+    padded,
+    settle,
+)
 from aggstudy.estimation.starts import starting_points
 from aggstudy.kernels import hannan_rissanen as stages
 from aggstudy.kernels import likelihood, rows, status
@@ -67,7 +74,7 @@ class MaximumLikelihood:
 
     def outputs(self) -> dict[str, Output]:
         """The variables of a fit."""
-        outputs = arma_outputs(max(self.p[1], self.q[1]))
+        outputs = arma_outputs(lag_width(self.p[1], self.q[1]))
         if seasons := max(self.seasonal_p, self.seasonal_q):
             over = {"seasonal_lag": np.arange(1, seasons + 1)}
             for name in ("ar", "ma"):
@@ -139,7 +146,7 @@ class MaximumLikelihood:
 
     def _parts(self, points: Floats, sizes: tuple[int, ...], suffix: str, fill: float) -> Results:
         """The columns of `points` as the variables ``ar``, ``ma`` and their seasonal kin."""
-        lags, seasons = max(self.p[1], self.q[1]), max(self.seasonal_p, self.seasonal_q)
+        lags, seasons = lag_width(self.p[1], self.q[1]), max(self.seasonal_p, self.seasonal_q)
         widths = (lags, lags, seasons, seasons) if seasons else (lags, lags)
         parts = np.split(points, np.cumsum(sizes), axis=1)
         return {

@@ -14,7 +14,8 @@ from aggstudy.kernels.compiled import Bools, Floats, floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import map_series
-from aggstudy.labelled.series import SeriesLike
+from aggstudy.labelled.series import SeriesLike, as_series
+from aggstudy.models.table import require_free
 
 # The lowest and the highest order of the long autoregression; None is the default for the length.
 LongOrder = tuple[int, int | None]
@@ -78,7 +79,14 @@ def hannan_rissanen(
         flag("demean", demean),
         long_range(long_order),
     )
-    return map_series(estimator.method(), x, dim=dim)
+    return estimate(estimator.method(), x, dim)
+
+
+def estimate(method: Method, x: Any, dim: str) -> xr.Dataset:
+    """The fit of every series of `x`."""
+    x = as_series(x, dim)
+    require_free([*method.outputs, "seasonal_lag", "status"], x)
+    return map_series(method, x, dim=dim)
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,7 @@ class HannanRissanen:
         """The estimator as a method on batches."""
         low, high = self.long_order
         outputs = {
-            **arma_outputs(max(self.p, self.q)),
+            **arma_outputs(lag_width(self.p, self.q)),
             "long_order": Output("order of the long autoregression"),
             "full_rank": Output("whether the regression has full rank", dtype=np.bool_),
         }
@@ -106,7 +114,7 @@ class HannanRissanen:
         e, long_order = stages.long_autoregression(y, *settle(self.long_order, len(y)))
         low_p, low_q = (0, 0) if self.select else (self.p, self.q)
         found, variance, orders = stages.best_regression(y, e, low_p, self.p, low_q, self.q)
-        lags = max(self.p, self.q)
+        lags = lag_width(self.p, self.q)
         ar, ma = padded(found[: self.p].T, lags), padded(found[self.p :].T, lags)
         with np.errstate(over="ignore", invalid="ignore"):
             usable = np.isfinite(scale * scale) & (scale * scale > np.finfo(float).tiny)
@@ -124,6 +132,11 @@ class HannanRissanen:
             "full_rank": orders[2] == 0,
             "status": np.where(usable, status.OK, status.SINGULAR).astype(np.int8),
         }
+
+
+def lag_width(p: int, q: int) -> int:
+    """The length of a fit's dimension ``lag``. Neither Dask nor netCDF takes an empty one."""
+    return max(p, q, 1)
 
 
 def arma_outputs(lags: int) -> dict[str, Output]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aggstudy.errors import ConvergenceError, InputError
+from aggstudy.errors import ConvergenceError
 from aggstudy.forecasting import vector
 from aggstudy.forecasting.targets import STEP_ATTRS, Targets, step_labels
 from aggstudy.forecasting.tiles import UNIT
@@ -17,6 +17,7 @@ from aggstudy.labelled.bridge import PARAMETER, STATUS_ATTRS
 from aggstudy.models.aggregate import aggregate_models, failure, without_order
 from aggstudy.models.arima import model_table
 from aggstudy.models.system import System, filtered, padded
+from aggstudy.models.table import require_free
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.models.vector_aggregate import (
     aggregate_system,
@@ -143,8 +144,7 @@ def _variances(
 
 
 def _grid(array: xr.DataArray, orders: xr.DataArray) -> xr.DataArray:
-    if "step" in array.coords or "step" in array.dims:
-        raise InputError("the model already has a label 'step': give it another name")
+    require_free([*_LONG_NAMES, "step", "status"], array)
     return without_order(array, orders)
 
 

@@ -22,6 +22,7 @@ from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import as_series, clock_of, groups
 from aggstudy.models.aggregate import without_order
 from aggstudy.models.arima import model_table
+from aggstudy.models.table import require_free
 from aggstudy.models.varma import VARMA
 from aggstudy.models.weights import block_orders, over_series
 
@@ -57,7 +58,7 @@ def forecast(
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
-        The original series. For a VARMA, a DataArray over ``series``, or a DataFrame.
+        The original series. For a VARMA, a DataArray over ``series``, a Dataset or a DataFrame.
     model : ARIMA, VARMA or fit
         The model of `x` itself, whatever `m` is. A lazy fit stays lazy.
     steps : int or list
@@ -104,8 +105,7 @@ def forecast(
         solve = _aggregate_first if approach == "aggregate" else _model_first
         known = table.chunks is None and approach != "aggregate"
         shortest = int(shortest_history(table.values).min()) if known else 1
-    if any("step" in item.coords or "step" in item.dims for item in (x, *inputs.values())):
-        raise InputError("x or the model already has a label 'step': give it another name")
+    require_free([*_LONG_NAMES, "step", "status"], x, *inputs.values())
     require_matching(x, *inputs.values())
     if labels.ndim or orders != [1]:
         x = without_order(x, labels)

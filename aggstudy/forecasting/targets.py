@@ -12,7 +12,7 @@ from aggstudy.labelled import checks
 from aggstudy.labelled.axes import axis_labels
 from aggstudy.labelled.calendar import PERIODS, block_numbers, step_in_days
 from aggstudy.labelled.clock import Clock
-from aggstudy.models.weights import Weights, block_weights
+from aggstudy.models.weights import LONGEST, Weights, block_weights
 
 STEP_ATTRS = {"long_name": "steps ahead, in blocks"}
 
@@ -36,6 +36,7 @@ class Targets:
     @classmethod
     def regular(cls, block: Weights, steps: int, seen: int = 0) -> "Targets":
         """`steps` blocks in a row, of which the first has `seen` observations already."""
+        _check_reach(steps, len(block.values))
         ends = len(block.values) * np.arange(1, steps + 1) - seen
         return cls(ints(ends), floats(np.repeat(block.scaled[None, ::-1], steps, axis=0)), block)
 
@@ -65,8 +66,14 @@ class Blocks:
             seen = int((numbers == numbers[0]).sum()) - 1
             return Targets.regular(self.of_length(self.m), self.steps, seen)
 
+        if clock.unit == "position" and clock.labels.dtype.kind == "M":
+            raise InputError(
+                f"these dates have no regular spacing, so the number of observations in a future "
+                f"{self.m} is unknown: give m as a number"
+            )
         block_numbers(clock, clock.slots[:1], self.m, self.align)  # refuses a clock without dates
         longest = int(1.1 * PERIODS[self.m] / step_in_days(clock)) + 3
+        _check_reach(self.steps, longest)
         ahead = np.arange(-longest, longest * self.steps + 1)
         numbers = block_numbers(clock, n + ahead, self.m, self.align)
         starts = ahead[1:][np.diff(numbers) > 0]
@@ -84,6 +91,14 @@ class Blocks:
         return block_weights(length, self.how, self.weights, self.k)
 
 
+def _check_reach(steps: int, length: int) -> None:
+    if steps * length > LONGEST:
+        raise InputError(
+            f"{steps:,} steps reach more than {LONGEST:,} observations ahead: ask for fewer steps, "
+            "or shorter blocks"
+        )
+
+
 def _equal_periods(clock: Clock, period: str) -> bool:
     """Whether every calendar period holds the same number of observations."""
     if clock.unit == "month":
@@ -99,7 +114,8 @@ def step_labels(steps: Any) -> Ints:
     if isinstance(steps, xr.DataArray):
         steps = steps.values
     if np.ndim(steps) == 0:
-        return np.arange(1, checks.whole("steps", steps, 1) + 1)
+        _check_reach(count := checks.whole("steps", steps, 1), 1)
+        return np.arange(1, count + 1)
     return checks.wholes("steps", axis_labels("steps", steps), 1)
 
 

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import ConvergenceError, InputError
@@ -19,8 +18,7 @@ from aggstudy.kernels.forecast import combine
 from aggstudy.kernels.vector import run_gains
 from aggstudy.labelled.batch import Batch, Results
 from aggstudy.labelled.bridge import PARAMETER
-from aggstudy.labelled.clock import plain_dates
-from aggstudy.labelled.series import as_series
+from aggstudy.models.conversion import as_several
 from aggstudy.models.system import System, companion, filtered, padded, product
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.models.vector_aggregate import aggregate_system, combinations, marginal
@@ -45,14 +43,12 @@ class Problem:
     @classmethod
     def of(cls, x: Any, model: VARMA, weights: Any, approach: str, dim: str) -> "Problem":
         """Check `x` against the model, and lay it out."""
-        if isinstance(x, pd.DataFrame):
-            x = xr.DataArray(x.to_numpy(), [(dim, plain_dates(x.index)), ("series", list(x))])
-        if not isinstance(x, xr.DataArray) or "series" not in x.dims:
+        x = as_several(x, dim)
+        if "series" not in x.dims:
             raise InputError(
                 "a VARMA forecasts several series: give x as a DataArray with the dimension "
-                "'series', or as a DataFrame with a column for each"
+                "'series', or as a Dataset or DataFrame with a column for each"
             )
-        x = as_series(x, dim)
         series = series_labels(model, x=x, weights=weights)
         x = x.where(x.notnull().all("series"))
         cells, systems = systems_of(model)

@@ -1,7 +1,10 @@
 """Stages 1 and 2 of Hannan and Rissanen's procedure, on a tile of series.
 
-As in Shin & Lee, every sum runs over all n times, and values before the first are zero.
+As in Shin & Lee, every sum runs over all n times, and values before the first are zero. Steps that
+run once for a tile are joined in plain Python, because a kernel compiles all that it calls again.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
@@ -105,21 +108,22 @@ def recursive_residuals(y: Floats, coefficients: Floats, p: int) -> Floats:
     return e
 
 
-@kernel
 def long_autoregression(y: Floats, low: int, high: int) -> tuple[Floats, Ints]:
     """Stage 1: the residuals and the order, from `low` to `high`, of the AR with least AIC."""
-    n, lanes = y.shape
-    sums = lagged_products(y, y, high)
-    gram = np.empty((high + 1, high + 1, lanes))
-    for i in range(high + 1):
-        for j in range(i + 1):
-            row, column = (i + 1, j + 1) if i < high else ((j + 1) % (high + 1), 0)
-            for lane in range(lanes):
-                gram[i, j, lane] = sums[row, column, lane]
+    gram = _moments(y, y, high, 0)
+    squares = gram[high, high].copy()
     inverse = eliminate(gram, high)
-    order, penalty = np.zeros(lanes, np.int64), np.exp(2.0 / n)
+    order = _least_aic(gram, inverse, low, len(y), squares)
+    return recursive_residuals(y, substitute(gram, inverse), high), order
+
+
+@kernel
+def _least_aic(gram: Floats, inverse: Floats, low: int, n: int, squares: Floats) -> Ints:
+    """The best order of each lane. The lags beyond it are marked as aliased in `inverse`."""
+    high, lanes = inverse.shape
+    order, penalty = np.empty(lanes, np.int64), np.exp(2.0 / n)
     for lane in range(lanes):
-        rest, best, factor = sums[0, 0, lane], np.inf, 1.0
+        rest, best, factor, order[lane] = squares[lane], np.inf, 1.0, 0
         for k in range(high + 1):
             if k >= low and rest * factor < best:  # n exp(AIC)
                 best, order[lane] = rest * factor, k
@@ -128,27 +132,25 @@ def long_autoregression(y: Floats, low: int, high: int) -> tuple[Floats, Ints]:
                 factor *= penalty
         for k in range(order[lane], high):
             inverse[k, lane] = 0.0
-    return recursive_residuals(y, substitute(gram, inverse), high), order
+    return order
 
 
-@kernel
 def _moments(y: Floats, e: Floats, p: int, q: int) -> Floats:
-    """The cross products of y at lags 0 to `p` and then e at lags 1 to `q`."""
-    lags, lanes = max(p, q), y.shape[1]
-    yy, ee = lagged_products(y, y, lags), lagged_products(e, e, lags)
-    ye, ey = lagged_products(y, e, lags), lagged_products(e, y, lags)
-    moments = np.empty((p + q + 1, p + q + 1, lanes))
-    for a in range(p + q + 1):
-        for b in range(p + q + 1):
-            i, j = a if a <= p else a - p, b if b <= p else b - p
-            if i >= j:
-                sums = (yy if b <= p else ye) if a <= p else (ey if b <= p else ee)
-                for lane in range(lanes):
-                    moments[a, b, lane] = moments[b, a, lane] = sums[i, j, lane]
-    return moments
+    """The cross products of y at lags 1 to `p`, of e at lags 1 to `q`, and of y itself."""
+    both = (y, e) if q else (y,)
+    sums = np.concatenate([lagged_products(a, b, max(p, q)) for a in both for b in both])
+    return np.take(sums.reshape(-1, y.shape[1]), _places(p, q), axis=0)
 
 
-@kernel
+@lru_cache(maxsize=64)
+def _places(p: int, q: int) -> Ints:
+    """Where each entry of `_moments` lies among the lower triangles of `lagged_products`."""
+    lag, side = np.r_[1 : p + 1, 1 : q + 1, 0], np.repeat([0, 1, 0], [p, q, 1])
+    size = max(p, q) + 1
+    places = ((2 * side[:, None] + side) * size + lag[:, None]) * size + lag
+    return np.where(lag[:, None] >= lag, places, places.T)
+
+
 def best_regression(
     y: Floats, e: Floats, low_p: int, high_p: int, low_q: int, high_q: int
 ) -> tuple[Floats, Floats, Ints]:
@@ -157,17 +159,23 @@ def best_regression(
     Returns the coefficients (`high_p` rows of AR, then `high_q` of MA), Kavalieris's recursive
     variance, and rows of p, q and the number of aliased regressors. A tie goes to the first.
     """
+    return _least_bic(y, _moments(y, e, high_p, high_q), low_p, high_p, low_q, high_q)
+
+
+@kernel
+def _least_bic(
+    y: Floats, moments: Floats, low_p: int, high_p: int, low_q: int, high_q: int
+) -> tuple[Floats, Floats, Ints]:
     n, lanes = y.shape
-    moments = _moments(y, e, high_p, high_q)
-    gram = np.empty_like(moments)
+    gram = np.empty((len(moments), len(moments), lanes))
     found, variance = np.zeros((high_p + high_q, lanes)), np.empty(lanes)
-    orders, best = np.zeros((3, lanes), np.int64), np.empty(lanes)
+    orders, best = np.empty((3, lanes), np.int64), np.empty(lanes)
     for q in range(low_q, high_q + 1):
         for p in range(low_p, high_p + 1):
             for i in range(p + q + 1):
-                a = 0 if i == p + q else i + 1 if i < p else i + 1 - p + high_p
+                a = high_p + high_q if i == p + q else i if i < p else i - p + high_p
                 for j in range(i + 1):
-                    b = 0 if j == p + q else j + 1 if j < p else j + 1 - p + high_p
+                    b = high_p + high_q if j == p + q else j if j < p else j - p + high_p
                     for lane in range(lanes):
                         gram[i, j, lane] = moments[a, b, lane]
             inverse = eliminate(gram, p + q)
@@ -194,7 +202,8 @@ def best_regression(
 def roots_inside(coefficients: Floats, radius: float) -> Bools:
     """For each row c, whether ``1 + c[0] B + ...`` has its inverse roots within `radius`."""
     count, order = coefficients.shape
-    inside, polynomial = np.empty(count, np.bool_), np.ones(order + 1)
+    inside, polynomial = np.empty(count, np.bool_), np.empty(order + 1)
+    polynomial[0] = 1.0
     for row in range(count):
         for i in range(order):
             polynomial[i + 1] = coefficients[row, i]

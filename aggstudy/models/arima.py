@@ -19,6 +19,7 @@ from aggstudy.models.aggregate import aggregate_table
 from aggstudy.models.conversion import arima_arguments, arima_results
 from aggstudy.models.equation import equation
 from aggstudy.models.orders import limit_table, order_bounds
+from aggstudy.models.system import padded
 from aggstudy.models.table import (
     LAG_DIMS,
     build_table,
@@ -28,6 +29,7 @@ from aggstudy.models.table import (
     largest_first,
     map_rows,
     on_grid,
+    root_dataset,
     select,
 )
 
@@ -220,7 +222,8 @@ class ARIMA:
         """The exact model of the series aggregated in blocks of `m`.
 
         The result is invertible, or on the boundary when the truth is, and has no common factors.
-        A seasonal model keeps its multiplicative form when `m` divides the period.
+        A seasonal model keeps its multiplicative form when `m` divides the period. With ``m=1``,
+        an invertible model is returned as it is.
 
         Parameters
         ----------
@@ -321,17 +324,13 @@ class ARIMA:
         >>> ag.ARIMA(ar=[1.2, -0.32]).roots().ar.real.values
         array([0.8, 0.4])
         """
-        finite = [row for row in flat_rows(self._table) if rows.is_finite(row)]
-        count = max((len(p) - 1 for row in finite for p in rows.polynomials(row)[:2]), default=0)
-
-        def both(row: Floats) -> Array:
-            found = np.zeros((2, count), complex)
-            for side, polynomial in enumerate(rows.polynomials(row)[:2]):
-                found[side, : len(polynomial) - 1] = largest_first(np.roots(polynomial))
-            return found
-
-        labels = {"side": ["ar", "ma"], "root": np.arange(1, count + 1)}
-        return map_rows(self._table, both, complex, **labels).to_dataset("side")
+        flat = flat_rows(self._table)
+        sides = {i: rows.polynomials(row)[:2] for i, row in enumerate(flat) if rows.is_finite(row)}
+        count = max((len(side) - 1 for both in sides.values() for side in both), default=0)
+        values = np.full((len(flat), 2, count), np.nan, complex)
+        for cell, both in sides.items():
+            values[cell] = [padded(largest_first(np.roots(side) + 0j), count) for side in both]
+        return root_dataset(self._table, values)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("a model is immutable: build a new one")

@@ -75,12 +75,13 @@ def check_table(table: xr.DataArray) -> None:
 
 def fit_table(fit: xr.Dataset) -> xr.DataArray:
     """The table of a result of `fit` or `hannan_rissanen`; lazy if that is, and unchecked."""
-    if missing := [name for name in ("ar", "ma", "sigma2") if name not in fit]:
+    if missing := [name for name in ("ar", "ma", "sigma2") if name not in fit.data_vars]:
         raise InputError(
             f"the Dataset given as a model has no {', '.join(missing)}: "
             "give a model, or a result of fit() or hannan_rissanen()"
         )
-    names = [name for name in (*rows.PARTS, *rows.SCALARS) if _FIT_NAMES.get(name, name) in fit]
+    # An axis of the series may have the name of a field that this kind of fit lacks, such as d.
+    names = [n for n in (*rows.PARTS, *rows.SCALARS) if _FIT_NAMES.get(n, n) in fit.data_vars]
     arrays = [fit[_FIT_NAMES.get(name, name)] for name in names]
     width = rows.HEADER + sum(fit.sizes[LAG_DIMS[name]] for name in names if name in LAG_DIMS)
     table: xr.DataArray = xr.apply_ufunc(
@@ -111,6 +112,14 @@ def select(table: xr.DataArray, labels: Mapping[str, Any]) -> xr.DataArray:
         raise InputError(f"the model has no cell at {labels}: choose from {held}") from None
 
 
+def root_dataset(table: xr.DataArray, values: Array) -> xr.Dataset:
+    """The roots of each model, given over (model, side, root), as ``ar`` and ``ma``."""
+    require_free(("ar", "ma"), table)
+    labels = np.arange(1, values.shape[2] + 1)
+    sides = zip(("ar", "ma"), values.swapaxes(0, 1), strict=True)
+    return xr.Dataset({name: on_grid(table, side, root=labels) for name, side in sides})
+
+
 def largest_first(roots: Array) -> Array:
     """`roots` by falling modulus; of a conjugate pair, the upper one first."""
     return roots[np.lexsort((-roots.imag, -roots.real, -np.abs(roots).round(10)))]
@@ -121,19 +130,30 @@ def flat_rows(table: xr.DataArray) -> Floats:
     return floats(table.values.reshape(-1, table.sizes[PARAMETER]))
 
 
+def require_free(names: Iterable[str], *arrays: xr.DataArray) -> None:
+    """Refuse an axis with one of the `names` of a result, which its labels would replace."""
+    for array in arrays:
+        for name in sorted({*names} & {*array.dims, *array.coords}):
+            raise InputError(
+                f"there is already a label {name!r}, and the result needs that name: give the "
+                f"axis another, such as 'true_{name}', or select one value of it with drop=True"
+            )
+
+
 def on_grid(table: xr.DataArray, values: Array, **labels: Any) -> xr.DataArray:
     """`values`, with one entry or row for each model, labelled by the grid and by `labels`."""
+    require_free(labels.keys() - {PARAMETER}, table)
     shape = (*table.shape[:-1], *(len(item) for item in labels.values()))
     array = xr.DataArray(values.reshape(shape), table.coords, (*table.dims[:-1], *labels))
     return array.assign_coords(labels)
 
 
 def map_rows(
-    table: xr.DataArray, function: Callable[[Floats], Array], dtype: type = float, **labels: Any
+    table: xr.DataArray, function: Callable[[Floats], Array], **labels: Any
 ) -> xr.DataArray:
     """`function` of every row, labelled by the grid and by `labels`; NaN for a failed fit."""
     flat = flat_rows(table)
-    values = np.full((len(flat), *(len(item) for item in labels.values())), np.nan, dtype)
+    values = np.full((len(flat), *(len(item) for item in labels.values())), np.nan)
     for cell in np.flatnonzero(np.isfinite(flat).all(axis=1)):
         values[cell] = function(flat[cell])
     return on_grid(table, values, **labels)

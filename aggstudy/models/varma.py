@@ -12,13 +12,18 @@ from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
-from aggstudy.labelled.series import as_series
 from aggstudy.models.aggregate import over_orders
 from aggstudy.models.arima import ARIMA
-from aggstudy.models.conversion import lone_row, observations, varma_arguments, varma_results
+from aggstudy.models.conversion import (
+    as_several,
+    lone_row,
+    observations,
+    varma_arguments,
+    varma_results,
+)
 from aggstudy.models.equation import vector_equation
 from aggstudy.models.system import System, inverse_roots, padded
-from aggstudy.models.table import flat_rows, largest_first, on_grid, select
+from aggstudy.models.table import flat_rows, largest_first, on_grid, root_dataset, select
 from aggstudy.models.vector_aggregate import aggregate_system, combinations
 from aggstudy.models.vector_table import DIMS, Layout, build_vector_table
 from aggstudy.models.weights import block_weights, over_series
@@ -84,17 +89,17 @@ class VARMA:
         """
         return cls(**varma_arguments(results))
 
-    def to_statsmodels(self, x: xr.DataArray, *, dim: str = "time") -> Any:
+    def to_statsmodels(self, x: Any, *, dim: str = "time") -> Any:
         """The results of statsmodels' ``VARMAX`` on `x`, at this stationary model's parameters.
 
         Examples
         --------
         >>> import aggstudy as ag
-        >>> x = ag.datasets.us_macro()[["infl", "unemp"]].to_dataarray("series")
+        >>> x = ag.datasets.us_macro()[["infl", "unemp"]]
         >>> ag.VARMA(ar=[[[0, 0], [0, 0.5]]]).to_statsmodels(x).forecast().values
         array([[0. , 4.8]])
         """
-        x = as_series(x, dim)
+        x = as_several(x, dim)
         if x.dims != ("series", dim):
             raise InputError(f"x has the dimensions {x.dims}: give it only 'series' and {dim!r}")
         data = observations(x.assign_coords(series=series_labels(self, x=x)), dim, 1)
@@ -235,8 +240,7 @@ class VARMA:
             matrices = fields["ma"][cell] if side else -fields["ar"][cell]
             found = inverse_roots(np.concatenate([np.eye(k)[None], matrices]))
             values[cell, side] = padded(largest_first(found), count)
-        labels = {"side": ["ar", "ma"], "root": np.arange(1, count + 1)}
-        return on_grid(self._table, values, **labels).to_dataset("side")
+        return root_dataset(self._table, values)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("a model is immutable: build a new one")

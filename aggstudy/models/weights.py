@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import InputError
@@ -13,6 +14,8 @@ from aggstudy.labelled.axes import axis, swept
 from aggstudy.labelled.calendar import PERIODS
 
 HOW = ("sum", "mean", "first", "last")
+# The most observations in a block, or between the end of a series and its last forecast.
+LONGEST = 10**7
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,14 @@ def block_orders(m: Any) -> tuple[xr.DataArray, list[int | str]]:
 
 def over_series(weights: Any) -> bool:
     """Whether `weights` add the series."""
+    if isinstance(weights, pd.Series | pd.DataFrame):
+        names = weights.axes[-1]
+        if not (names.equals(pd.RangeIndex(len(names)))):
+            raise InputError(
+                f"the labels of these weights ({', '.join(map(str, names[:4]))}) would be ignored: "
+                "to match series by name, give a DataArray with the dimension 'series'; to go by "
+                "position, give weights.to_numpy()"
+            )
     if isinstance(weights, xr.DataArray) and "series" in weights.dims:
         return True
     return weights is not None and checks.numeric("weights", weights).ndim == 2
@@ -70,6 +81,7 @@ def block_weights(m: int, how: str = "sum", weights: Any = None, k: int | None =
     Weights labelled by ``series`` alone add the series, and leave time to `how`.
     """
     checks.choice("how", how, HOW)
+    checks.require("m", m, m <= LONGEST, f"at most {LONGEST:,}")
     if k is None and over_series(weights):
         raise InputError(
             f"weights have shape {np.shape(weights)} and would add several series, but there is "

@@ -75,3 +75,10 @@ def test_a_saved_fit_is_still_a_model(x, tmp_path):
     loaded = ag.load(tmp_path / "fit.nc")
     xr.testing.assert_equal(loaded, fit)
     xr.testing.assert_equal(ag.ARIMA.from_fit(loaded).psi(6), ag.ARIMA.from_fit(fit).psi(6))
+
+
+def test_a_lazy_fit_without_coefficients_is_a_model(x):
+    walk = x.isel(phi=1).cumsum("time").chunk(sample=2)
+    result = ag.forecast(walk, ag.fit(walk, (0, 1, 0)), 2).isel(step=1)
+    np.testing.assert_allclose(result.forecast, walk.isel(time=-1))
+    np.testing.assert_allclose(result.variance, 2 * (walk.diff("time") ** 2).mean("time"))

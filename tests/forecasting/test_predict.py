@@ -214,3 +214,16 @@ def test_bad_series_and_fits_get_a_status(approach):
 def test_bad_input(arguments, message):
     with pytest.raises(ag.InputError, match=message):
         ag.forecast(**{"x": noise(10), "model": AR1, "steps": 2, **arguments})
+
+
+@pytest.mark.parametrize(("steps", "m"), [(10**12, 1), (1, 10**11), (10**4, 10**4)])
+def test_a_reach_that_memory_cannot_hold_is_refused(steps, m):
+    with pytest.raises(ag.InputError, match="10,000,000"):
+        ag.forecast(noise(9), ag.ARIMA(), steps, m)
+
+
+def test_dates_without_a_spacing_have_no_future_months():
+    days = pd.bdate_range("2023-01-02", periods=60).delete([10, 30])
+    x = xr.DataArray(np.ones(58), {"time": ("time", days, {"spacing": "position"})})
+    with pytest.raises(ag.InputError, match="future month is unknown"):
+        ag.forecast(x, ag.ARIMA(), 1, "month")

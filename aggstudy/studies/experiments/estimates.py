@@ -9,7 +9,14 @@ from pydantic import Field
 
 from aggstudy.errors import InputError
 from aggstudy.estimation.likelihood import MaximumLikelihood
-from aggstudy.estimation.regression import HannanRissanen, inside, lag_count, long_range, padded
+from aggstudy.estimation.regression import (
+    HannanRissanen,
+    inside,
+    lag_count,
+    lag_width,
+    long_range,
+    padded,
+)
 from aggstudy.kernels import montecarlo, status
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.kernels.montecarlo import Figure
@@ -91,7 +98,7 @@ class EstimationExperiment(Experiment):
             raise InputError(f"estimation.fits is empty: choose from {', '.join(FITS)}")
         self.p = max(entry.orders[0] for entry in self.entries.values())
         self.q = max(entry.orders[1] for entry in self.entries.values())
-        self.lags = max(self.p, self.q, 1)
+        self.lags = lag_width(self.p, self.q)
 
     def _entry(self, given: FitSection) -> _Entry:
         own = given.model_dump(exclude={"fit", "label"}, exclude_none=True)
@@ -260,7 +267,7 @@ class EstimationExperiment(Experiment):
         if self.section.disaggregate:
             direct = records["disaggregate_error"] ** 2
             figures["disaggregate_mse"] = montecarlo.mean(direct)
-            figures["estimated_efficiency"] = _ratio(direct, squares)
+            figures["estimated_efficiency"] = montecarlo.ratio(direct, squares)
         return figures
 
 
@@ -311,13 +318,3 @@ def _median(values: Floats) -> Figure:
 
 def _scaled(result: Figure, factor: float) -> Figure:
     return result._replace(value=factor * result.value, mcse=factor * result.mcse)
-
-
-def _ratio(top: Floats, bottom: Floats) -> Figure:
-    """The ratio of two means over the replicates that have both, with its delta-method error."""
-    missing = np.isnan(top) | np.isnan(bottom)
-    top, bottom = np.where(missing, np.nan, top), np.where(missing, np.nan, bottom)
-    below = montecarlo.mean(bottom)
-    value = montecarlo.mean(top).value / below.value
-    error = montecarlo.mean(top - value * bottom).mcse / below.value
-    return below._replace(value=value, mcse=error)
