@@ -64,7 +64,7 @@ def model_table(
     table = np.vstack([rows.widen(row[None], width) for row in models]).reshape(*shape, width)
     fields, failed = rows.unpack(table), np.isnan(table).any(axis=-1)
     fields["mu"] = fields.pop("mean")
-    lags = {dim: 1 for dim in LAG_DIMS.values()}
+    lags = dict.fromkeys(LAG_DIMS.values(), 1)
     for name, dim in LAG_DIMS.items():
         lags[dim] = max(lags[dim], fields[name].shape[-1])
     result = xr.Dataset(coords={dim: np.arange(1, count + 1) for dim, count in lags.items()})

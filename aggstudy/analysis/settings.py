@@ -123,7 +123,7 @@ class Settings:
         kept = tuple(cycle for cycle in cycles if n >= FEWEST_CYCLES * cycle)
         for cycle in cycles[len(kept) :]:
             subject.notes.append(
-                f"Seasons of period {cycle:g} were not looked for: that takes {FEWEST_CYCLES} cycles."
+                f"No seasons of period {cycle:.5g} were sought: that takes {FEWEST_CYCLES} cycles."
             )
         if self.seasonal != "auto" and not kept:
             raise InputError(

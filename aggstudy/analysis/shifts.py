@@ -54,7 +54,7 @@ def _steps(tile: Floats) -> tuple[Floats, list[Ints]]:
     z = standardise(floats(tile))[0]
     n, lanes = z.shape
     plain, ends, gains, cuts = select(z)[2], ints(np.tile([0, n], (lanes, 1))), [], []
-    for count in range(1, min(n // (2 * SHORTEST), MOST) + 1):
+    for _ in range(min(n // (2 * SHORTEST), MOST)):
         level, ends = add_step(z, ends)
         gains.append(plain - select(level)[2])
         cuts.append(ends[:, 1:-1])

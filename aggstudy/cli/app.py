@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from aggstudy import __version__
+from aggstudy.cli.analyze import analyze
 from aggstudy.cli.explore import explore
 from aggstudy.cli.plot import plot
 from aggstudy.cli.run import run, studies
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, studies, show, explore, plot):
+for command in (analyze, run, studies, show, explore, plot):
     app.command()(command)
 
 

@@ -1,0 +1,102 @@
+"""The figures of the report, as SVG."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from aggstudy.views.figures.history import forecast, series
+from aggstudy.views.figures.lines import efficiency
+from aggstudy.views.figures.paths import path
+from aggstudy.views.report.phrases import TESTS, aggregates_are
+
+# Inches: narrow enough that the words stay legible when a phone shrinks the figure.
+_WIDTH = 5.8
+_PATHS = {
+    "level": "lr",
+    "slope": "lr-slope",
+    "variance": "cusum-squares",
+    "dynamics": "score-cusum",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure, and what it shows."""
+
+    svg: bytes
+    caption: str
+
+
+def series_picture(result: xr.Dataset) -> Picture:
+    """The series and its aggregates, with the changes."""
+    ends = {end: result[f"change_{end}"] for end in ("location", "lower", "upper")}
+    known = ends["lower"].notnull()
+    changes = xr.Dataset({end: at.where(known, ends["location"]) for end, at in ends.items()})
+    shown = _aggregates(result).assign_attrs(long_name="the series and its aggregates")
+    svg = _drawn(series, 0.9 + 1.35 * result.sizes["m"], shown, changes=changes)
+    return Picture(svg, f"The series, and its {aggregates_are(result)} over blocks of m values.")
+
+
+def path_pictures(result: xr.Dataset) -> list[Picture]:
+    """The statistic over time for a change in level, and for each other kind that was found."""
+    pictures = []
+    for kind in dict.fromkeys(["level", *result["change_kind"].to_numpy().tolist()]):
+        own = result[["path", "statistic", "location", "pvalue", "critical"]]
+        own = own.sel(test=_PATHS[kind]).reset_coords(drop=True)
+        own = own.isel(m=own["statistic"].notnull().to_numpy())
+        if own.sizes["m"]:
+            own.attrs = {"test": TESTS[_PATHS[kind]]}
+            caption = (
+                f"The evidence for one change in the {kind} after each time. The critical values "
+                "and p-values are those of this test alone."
+            )
+            pictures.append(Picture(_drawn(path, 3.2, own, critical=own["critical"]), caption))
+    return pictures
+
+
+def forecast_picture(result: xr.Dataset) -> Picture:
+    """The forecasts from the model of the series, on the scale of that model."""
+    own = result.sel(approach="disaggregate")
+    names = {"forecast": "forecast", "lower": "forecast_lower", "upper": "forecast_upper"}
+    ahead = xr.Dataset({name: own[given].reset_coords(drop=True) for name, given in names.items()})
+    history, caption = _aggregates(result), "Forecasts from the model of the series itself."
+    if result.attrs["log"]:
+        ahead, history = ahead.map(np.log), history.copy(data=np.log(history.to_numpy()))
+    ahead["variance"] = own["forecast_variance"].reset_coords(drop=True)
+    ahead = ahead.assign_coords(time=own["forecast_time"].variable)
+    history.attrs["long_name"] = "the logs" if result.attrs["log"] else "the series"
+    last = max(30, 2 * result.sizes["step"])
+    height = 0.9 + 1.6 * result.sizes["m"]
+    svg = _drawn(
+        forecast, height, ahead.assign_attrs(level=result.attrs["level"]), history, last=last
+    )
+    return Picture(svg, caption)
+
+
+def efficiency_picture(result: xr.Dataset) -> Picture:
+    """What aggregating first loses at each step."""
+    own = result[["efficiency"]].isel(m=slice(1, None)).reset_coords(drop=True)
+    own = own.isel(step=own["efficiency"].notnull().any("m").to_numpy()).drop_attrs(deep=False)
+    caption = (
+        "The error variance when the series is modelled, over that when it is aggregated first."
+    )
+    return Picture(_drawn(efficiency, 2.9, own), caption)
+
+
+def _aggregates(result: xr.Dataset) -> xr.DataArray:
+    return result["aggregate"].reset_coords(drop=True).drop_attrs(deep=False)
+
+
+def _drawn(draw: Callable[..., Any], height: float, *arguments: Any, **options: Any) -> bytes:
+    figure, file = Figure(figsize=(_WIDTH, height)), io.BytesIO()
+    draw(*arguments, **options, figure=figure)
+    # A fixed salt and no date make the same analysis give the same file.
+    with matplotlib.rc_context({"svg.hashsalt": "aggstudy", "svg.fonttype": "path"}):
+        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    return file.getvalue()
