@@ -8,12 +8,12 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.kernels.aggregate import aggregate_rows
-from aggstudy.kernels.compiled import Array, Floats, floats, ints
+from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import require_matching
 from aggstudy.labelled.calendar import ALIGN, whole_blocks
 from aggstudy.labelled.clock import Clock
-from aggstudy.labelled.series import SeriesLike, as_series, clock_of, groups
+from aggstudy.labelled.series import Group, SeriesLike, as_series, clock_of, groups
 from aggstudy.models.weights import block_orders, block_weights, over_series
 
 
@@ -149,10 +149,15 @@ class _Block:
             outer, within = np.divmod(group.members, inner)
             for k, m in enumerate(self.orders):
                 targets = (outer * len(self.orders) + k) * inner + within
-                for blocks in whole_blocks(group.clock, m, self.align):
+                for blocks in self._positions(group, m):
                     w = block_weights(blocks.shape[1], self.how, self.weights)
-                    positions = ints(group.positions[blocks])
                     aggregate_rows(
-                        rows, group.members, positions, w.values, w.divisor, out, targets
+                        rows, group.members, ints(blocks), w.values, w.divisor, out, targets
                     )
         return out.reshape(*x.shape[: self.at], len(self.orders), *x.shape[self.at :])
+
+    def _positions(self, group: Group, m: int | str) -> list[Ints]:
+        if isinstance(m, str) and group.clock.unit == "position" and group.clock.skipped:
+            # Only the full clock tells a missing value from a date that is left out on purpose.
+            return whole_blocks(self.clock, m, self.align)
+        return [group.positions[blocks] for blocks in whole_blocks(group.clock, m, self.align)]

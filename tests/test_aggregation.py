@@ -70,7 +70,8 @@ def test_calendar_blocks_are_pandas_whole_periods(freq, m, period):
     z = ag.aggregate(x, m, align="calendar").dropna("time")
     np.testing.assert_allclose(z, by_period.sum()[complete], atol=1e-12)
     assert list(z.indexes["time"]) == [group.index[-1] for key, group in by_period if complete[key]]
-    assert ag.cusum_test(z.pad(time=0)).status == 0 if len(z) > 3 else len(z) == 1
+    if len(z) > 1:  # the blocks make a series without gaps, however their lengths vary
+        assert ag.apply(len, z) == len(z)
 
 
 def test_trading_days_with_holidays_make_months():
@@ -79,6 +80,9 @@ def test_trading_days_with_holidays_make_months():
     months = ag.aggregate(x, "month")
     np.testing.assert_allclose(months.dropna("time"), days.resample("ME").sum()[:3])
     assert ag.apply(len, months) == 3
+    assert ag.apply(len, ag.aggregate(x, "week")) == 12
+    with pytest.raises(ag.SeriesError, match="gap"):
+        ag.apply(len, ag.aggregate(x.where(x.time != np.datetime64("2021-02-16")), "week"))
 
 
 @pytest.mark.parametrize(

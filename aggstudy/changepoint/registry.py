@@ -49,7 +49,7 @@ _FUNCTIONS: dict[Callable[..., Any], str] = {
 def build_test(name: str, **options: Any) -> ChangeTest:
     """The test called `name`, with its options checked."""
     builder, allowed = TESTS[checks.choice("test", name, TESTS)]
-    return builder(**_known(name, options, allowed))
+    return builder(**known_options(name, options, allowed))
 
 
 def prepare_test(test: str | Callable[..., Any], **options: Any) -> Prepared:
@@ -62,15 +62,16 @@ def prepare_test(test: str | Callable[..., Any], **options: Any) -> Prepared:
             f"as further keywords, or one of the names {', '.join(TESTS)}"
         )
     if name == "lr":
-        return prepare_lr(**_known(name, options, ("model", "p")))
+        return prepare_lr(**known_options(name, options, ("model", "p")))
     if name == "cusum-known" and isinstance(options.get("scale", ""), str):
         raise InputError("the test 'cusum-known' needs scale=, the long-run standard deviation")
     if name in ("cusum", "cusum-known"):
-        return prepare_cusum(**_known(name, options, ("scale",)))
+        return prepare_cusum(**known_options(name, options, ("scale",)))
     return build_test(name, **options), {}
 
 
-def _known(name: str, options: dict[str, Any], allowed: tuple[str, ...]) -> dict[str, Any]:
+def known_options(name: str, options: dict[str, Any], allowed: tuple[str, ...]) -> dict[str, Any]:
+    """`options`, if the test called `name` has them all."""
     for option in options:
         if option not in allowed:
             raise InputError(

@@ -9,9 +9,6 @@ import numpy as np
 
 from aggstudy.kernels.compiled import Array, Floats
 
-# Errors of quantiles come from the order statistics this many standard errors to either side.
-BAND = 1.96
-
 
 class Figure(NamedTuple):
     """An estimate, its standard error, and how many replicates it rests on and lacks."""
@@ -58,18 +55,24 @@ def quantiles(values: Floats, probabilities: Floats) -> Figure:
 def quantile_bands(values: Floats, probabilities: Floats) -> Floats:
     """For each probability: a lower order statistic, the quantile, an upper one, and their reach.
 
-    The reach is the distance between the two, in standard errors. It is NaN where less than one
-    replicate is expected beyond the quantile, because the sample then says nothing of the error.
+    The two lie Bofinger's (1975) bandwidth to either side, measured on the probit scale, where
+    quantiles are nearly linear. The reach is the distance between them, in standard errors. It is
+    NaN where less than one replicate is expected beyond the quantile, because the sample then
+    says nothing of the error.
     """
+    from scipy.special import ndtr, ndtri
+
     ordered = np.sort(values, axis=-1)  # NaN goes last
     valid = _counts(values)[1][..., None]
     with np.errstate(all="ignore"):
         error = np.sqrt(probabilities * (1 - probabilities) / valid)
-        low = np.maximum(probabilities - BAND * error, 0)
-        high = np.minimum(probabilities + BAND * error, 1)
+        z = ndtri(probabilities)
+        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        width = (4.5 / (valid * density * (2 * z * z + 1) ** 2)) ** 0.2
         enough = valid * np.minimum(probabilities, 1 - probabilities) >= 1 - 1e-9
-        reach = np.where(enough, (high - low) / error, np.nan)
-        points = [_interpolate(ordered, valid, p) for p in (low, probabilities, high)]
+        reach = np.where(enough, 2 * width * density / error, np.nan)
+        places = ndtr(z - width), probabilities, ndtr(z + width)
+        points = [_interpolate(ordered, valid, p) for p in places]
     return np.stack([*points, reach], axis=-1)
 
 

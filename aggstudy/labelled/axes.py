@@ -84,7 +84,9 @@ def _rounded(values: Array) -> Array:
     coarse = np.array([round(value, decimals) for value in values.tolist()]) + 0.0
     fine = np.array([float(f"{value:.12g}") for value in values])
     stray_zero = (np.abs(values) < 1e-13 * largest) & (np.count_nonzero(coarse == 0) == 1)
-    stray_zero &= values.min() < -1e-13 * largest or values.argmin() == len(values) - 1
+    steps = np.diff(values)
+    counts_down = len(steps) > 1 and steps[0] < 0 and np.allclose(steps, steps[0], atol=0)
+    stray_zero &= values.min() < -1e-13 * largest or counts_down
     return np.where(stray_zero | (np.abs(coarse - values) <= 1e-9 * np.abs(values)), coarse, fine)
 
 

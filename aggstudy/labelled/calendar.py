@@ -60,6 +60,16 @@ def period_numbers(dates: Array, period: str) -> Ints:
     return np.asarray(dates.astype("M8[M]").astype(np.int64) // _MONTHS[period])
 
 
+def ends_periods(labels: Array, positions: Ints) -> bool:
+    """Whether `positions` are the last `labels` of consecutive weeks, months, quarters or years."""
+    for period in PERIODS if labels.dtype.kind == "M" else ():
+        numbers = period_numbers(labels, period)
+        last = np.append(np.diff(numbers) > 0, True)
+        if last[positions].all() and (np.diff(numbers[positions]) == 1).all():
+            return True
+    return False
+
+
 def step_in_days(clock: Clock) -> float:
     """The usual distance between the observations of a dated clock."""
     if clock.unit == "duration":

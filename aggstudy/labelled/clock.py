@@ -53,13 +53,7 @@ class Clock:
         if self.unit == "business":
             days = np.busday_offset(day, slots * self.step)
         else:
-            months = first.astype("M8[M]") + slots * self.step
-            last_days = (months + 1).astype("M8[D]") - _DAY
-            into = _days_into_month(self.labels)
-            if _at_month_end(self.labels) or (into.min() != into.max() and into.min() > 20):
-                days = last_days
-            else:
-                days = np.minimum(months.astype("M8[D]") + into.min() * _DAY, last_days)
+            days = _like_days(self.labels, first.astype("M8[M]") + slots * self.step)
         return np.asarray(days + (first - day)).astype(self.labels.dtype)
 
 
@@ -141,6 +135,19 @@ def _fractional(labels: Array) -> Clock:
     counts = np.where(np.abs(ratios - counts) > 0.13, np.maximum(counts, 2), counts)
     slots = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     return Clock(labels, "number", (labels[-1] - labels[0]) / slots[-1], slots)
+
+
+def _like_days(dates: Array, months: Array) -> Array:
+    """The day of each of `months` that corresponds to the days on which `dates` fall."""
+    into = _days_into_month(dates)
+    at_end, fixed = _at_month_end(dates), into.min() == into.max()
+    days = (months + 1).astype("M8[D]") - _DAY
+    late = at_end or (not fixed and into.min() > 20)
+    if not late:
+        days = np.minimum(months.astype("M8[D]") + into.min() * _DAY, days)
+    if not at_end and not fixed and np.is_busday(dates.astype("M8[D]")).all():
+        days = np.busday_offset(days, 0, roll="backward" if late else "forward")
+    return np.asarray(days)
 
 
 def _days_into_month(dates: Array) -> Ints:

@@ -14,6 +14,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import tiles
 from aggstudy.kernels.compiled import Floats, Ints
+from aggstudy.labelled.calendar import ends_periods
 from aggstudy.labelled.clock import Clock, plain_dates, read_clock, show_time
 
 SeriesLike = xr.DataArray | pd.Series | np.ndarray[Any, Any] | list[float] | tuple[float, ...]
@@ -96,6 +97,8 @@ def _group(members: Ints, positions: Ints, clock: Clock) -> Group:
     if clock.unit != "position":
         return Group(members, positions, read_clock(labels))
     steps = read_clock(positions)
+    if steps.skipped and ends_periods(clock.labels, positions):
+        steps = read_clock(np.arange(len(positions)))
     return Group(members, positions, Clock(labels, "position", steps.step, steps.slots))
 
 

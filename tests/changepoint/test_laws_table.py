@@ -17,7 +17,9 @@ def test_against_shao_and_zhangs_table(tail, squared):
 def test_pvalues_are_uniform_on_numpys_normals():
     x = ag.simulate(ag.ARIMA(), 3000, 10_000, 1, innovations=lambda rng, n: rng.normal(size=n))
     size = ag.power(ag.cusum_test(x), alpha=[0.01, 0.05, 0.1, 0.5, 0.9]).compute()
-    assert (abs(size.value - size.alpha) < 4 * size.mcse).all()
+    assert (
+        abs(size.value - size.alpha) < 4 * np.sqrt(size.alpha * (1 - size.alpha) / 10_000)
+    ).all()
 
 
 def test_the_tail_falls_all_the_way():

@@ -60,8 +60,8 @@ def test_refusals(command, result, arguments, message):
 
 def test_csv_has_every_digit(command, result):
     text = command("show", "out.nc", "--sel", "delta=1", "--format", "csv").out
-    table = pd.read_csv(io.StringIO(text), float_precision="round_trip")
-    assert table.power.tolist() == result.power.sel(delta=1).values.ravel().tolist()
+    table = pd.read_csv(io.StringIO(text), dtype=str)
+    assert list(map(float, table.power)) == result.power.sel(delta=1).values.ravel().tolist()
     assert list(table) == [
         "delta",
         "test",

@@ -10,6 +10,10 @@ def test_arange_gives_the_values_that_people_type(step):
     assert ag.axis("phi", values).values.tolist() == [round(v, 6) for v in values.tolist()]
 
 
+def test_a_range_that_counts_down_ends_at_zero():
+    assert ag.axis("v", [0.9 - 0.3 * k for k in range(4)]).values.tolist() == [0.9, 0.6, 0.3, 0.0]
+
+
 def test_values_that_are_tiny_on_purpose_survive():
     for values in ([1e-15, 1e-5, 1.0], [1.0, 1e-5, 1e-15], [0.0, 1e-15, 1.0]):
         assert ag.axis("v", values).values.tolist() == values

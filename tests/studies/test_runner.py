@@ -16,12 +16,15 @@ def test_lee_and_weis_240_percentiles():
     printed = pd.read_csv(FOLDER / "published" / "lee_wei_percentiles.csv")
     printed["test"] = printed["test"].replace({"cusum": "cusum-lee-wei"})
     study = ag.Study.load("lee-wei")
-    result = ag.run(study.replace(change=None, axes={"phi": study.axes["phi"]}))
-    ours = result.sel({dim: printed[dim].to_xarray() for dim in ("test", "phi", "m", "q")})
+    study = study.replace(change=None, axes={"phi": study.axes["phi"]})
+    cells = {dim: printed[dim].to_xarray() for dim in ("test", "phi", "m", "q")}
+    ours = ag.run(study).percentile.sel(cells)
+    # A run's own error of a 99th percentile is itself uncertain by a tenth, and is smallest just
+    # when the percentile falls short. So the error comes from an independent, larger run.
+    larger = ag.run(study.replace(seed=2, replicates=100_000))
+    error = np.sqrt(10) * larger.percentile_mcse.sel(cells)
     assert len(printed) == 240
-    assert (
-        abs(ours.percentile - printed.value.values) < 4 * np.sqrt(2) * ours.percentile_mcse
-    ).all()
+    assert (abs(ours - printed.value.values) < 4 * np.sqrt(2) * error).all()
 
 
 def test_a_study_equals_the_labelled_api_bit_for_bit():

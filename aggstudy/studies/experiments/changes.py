@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from aggstudy.changepoint.base import ChangeTest
-from aggstudy.changepoint.registry import TESTS, build_test
+from aggstudy.changepoint.registry import TESTS, build_test, known_options
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo, rows
 from aggstudy.kernels.compiled import Array, Floats
@@ -67,7 +67,8 @@ class ChangeExperiment(Experiment):
                 )
 
     def _check(self, entry: TestSection) -> None:
-        checks.choice("test", entry.test, TESTS)
+        keys = (*TESTS[checks.choice("test", entry.test, TESTS)][1], *TestSection.model_fields)
+        known_options(entry.test, entry.options, keys)
         if entry.model and entry.test not in ("lr", "cusum-known"):
             raise InputError(f"the test {entry.test!r} takes no model: only lr and cusum-known do")
         if isinstance(entry.bootstrap, int):
