@@ -1,5 +1,6 @@
 """The command ``aggstudy plot``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -64,16 +65,15 @@ def plot(
     from aggstudy.views.figures import standard
 
     with load(result, chunks={}) as opened:
-        cube = cubes.select(cubes.as_cube(opened), sel or ())
+        whole = cubes.as_cube(opened)
+        cube = cubes.select(whole, sel or ())
         names = [cubes.choose(cube, name, "--var") for name in var or ()]
         if not names:
             # The options shape one figure: they could not suit all the standard ones.
             shaped = heatmap or x or colour or facet
             names = [cubes.choose(cube, None, "--var")] if shaped else standard.standard_names(cube)
-        parts = [
-            standard.plan(cube, name, cells=heatmap, x=x, colour=colour, facet=facet or None)
-            for name in names
-        ]
+        plan = partial(standard.plan, cells=heatmap, x=x, colour=colour, facet=facet or None)
+        parts = [plan(cubes.without_unrelated(cube, whole, name), name) for name in names]
         figure = standard.page(parts, Figure())
     if kind == "png" and figure.get_size_inches().prod() * dpi**2 > _MOST_PIXELS:
         raise InputError(f"the image is too large at --dpi {dpi}: lower it, or write a .pdf")

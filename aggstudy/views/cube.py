@@ -164,6 +164,13 @@ def select(cube: xr.Dataset, selections: Iterable[str]) -> xr.Dataset:
     )
 
 
+def without_unrelated(part: xr.Dataset, whole: xr.Dataset, name: str) -> xr.Dataset:
+    """Drop from a selection the labels that do not bear on `name`, such as a shift on a size."""
+    own = set(whole[name].dims)
+    fixed = [key for key, coordinate in part.coords.items() if coordinate.ndim == 0]
+    return part.drop_vars([key for key in fixed if not set(whole[key].dims) <= own])
+
+
 def _split(cube: xr.Dataset, selection: str) -> tuple[str, str]:
     dim, equals, text = (part.strip() for part in selection.partition("="))
     if not (dim and equals and text):
@@ -218,12 +225,12 @@ def layout(cube: xr.Dataset, name: str) -> Layout:
     """Choose the view that a figure opens on. This loads the figure.
 
     Horizons and the size of a change go along x, and otherwise m does. The levels alpha and q
-    rest at 5% and 95 unless nothing else varies.
+    rest at 5% and 95 unless nothing else varies, and an efficiency is that of aggregating first.
     """
     variable = cube[name]
     dims = [str(dim) for dim in variable.dims]
     varied = sorted((d for d in dims if cube.sizes[d] > 1), key=lambda d: -cube.sizes[d])
-    levels = _usual_levels(variable)
+    levels = usual_labels(variable)
     free = [dim for dim in varied if dim not in levels]
     numeric = [dim for dim in free if is_numeric(cube, dim)]
     along = ["step", "time", *_change_dims(cube, numeric), "m", *numeric]
@@ -243,9 +250,17 @@ def _first(wanted: Iterable[str], available: Iterable[str]) -> str | None:
     return next((dim for dim in wanted if dim in allowed), None)
 
 
-def _usual_levels(variable: xr.DataArray) -> dict[str, float]:
-    usual = {"alpha": 0.05, "q": 95.0}
-    return {d: at for d, at in usual.items() if d in variable.dims and is_numeric(variable, d)}
+def usual_labels(variable: xr.DataArray) -> dict[str, np.ndarray[Any, Any]]:
+    """Find the dimensions that rest at a usual label, and how far each of theirs is from it."""
+    usual = {
+        dim: np.abs(variable[dim].to_numpy() - at)
+        for dim, at in (("alpha", 0.05), ("q", 95.0))
+        if dim in variable.dims and is_numeric(variable, dim)
+    }
+    if "approach" in variable.dims and "efficiency" in str(variable.name):
+        # The other approach is the yardstick, so its efficiency is 1.
+        usual["approach"] = np.not_equal(labels(variable, "approach"), "aggregate")
+    return usual
 
 
 def _change_dims(cube: xr.Dataset, dims: list[str]) -> list[str]:
@@ -256,13 +271,13 @@ def _change_dims(cube: xr.Dataset, dims: list[str]) -> list[str]:
 
 def resting_positions(variable: xr.DataArray, dims: list[str]) -> dict[str, int]:
     """Fix `dims` in turn, each at the usual level or where the most numbers are left."""
-    levels = _usual_levels(variable)
+    levels = usual_labels(variable)
     filled = variable.notnull().compute()
     positions = {}
     for dim in dims:
         counts = filled.sum([other for other in filled.dims if other != dim]).to_numpy()
         if dim in levels:
-            distance = np.abs(variable[dim].to_numpy() - levels[dim])
+            distance = levels[dim]
             counts = counts > 0
         else:
             middle = counts.size // 2 if is_numeric(variable, dim) and dim != "lag" else 0

@@ -84,18 +84,18 @@ def densities(
             style = {"color": look["color"], "linestyle": look["linestyle"], "linewidth": 1.3}
             (drawn,) = axes.plot(*density(values), **style)
             if dims:
-                legend[text.entry(line, dims[0])] = drawn
+                legend[text.entry(line, dims)] = drawn
             if q is not None and values.size:
                 axes.axvline(np.percentile(values, q).item(), 0, 0.1, color=look["color"], lw=1.3)
         failed = int((~np.isfinite(panel)).sum(dim).max())
         titles.append(
-            text.sentence("", text.place(panel, facets), f"up to {failed} failed" * bool(failed))
+            text.sentence("", text.entry(panel, facets), f"up to {failed} failed" * bool(failed))
         )
         axes.locator_params(nbins=5)
     for axes in sheet.axes:
         axes.set_ylim(0, axes.get_ylim()[1], auto=None)
     if q is not None:
-        legend[f"percentile {q:g}"] = Line2D([], [], color=INK, marker="|", ms=8, linestyle="none")
+        legend[f"{q:g}% point"] = Line2D([], [], color=INK, marker="|", ms=8, linestyle="none")
     sheet.label(text.short_name(draws) if draws.name else "", "density")
     subject = text.described(draws) or "value"
     if isinstance(statistic, xr.Dataset) and "study" in statistic.attrs:

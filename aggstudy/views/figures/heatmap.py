@@ -6,18 +6,19 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from aggstudy.errors import InputError
-from aggstudy.kernels.compiled import Floats
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import scales, text
 from aggstudy.views.figures.sheet import INK, AxesLike, FigureLike, open_sheet
 from aggstudy.views.figures.slices import Facet, Slice, check_roles, take
 
 _UNDEFINED = "#dddddd"
+# Matplotlib would take an infinite value for a missing one.
+_HUGE = 1e300
 
 
 def heatmap(
@@ -58,16 +59,16 @@ def heatmap(
     part = take_cells(cube, name, x, y, facet)
     across, up = part.x, str(part.colour)
     data = part.data
-    guide = scales.expected(cube, name, data)
-    norm = _norm(name, data["value"], guide)
-    colours = colormaps["RdBu_r" if isinstance(norm, CenteredNorm) else "viridis"]
+    guide = scales.expected(cube, part.figure)
+    norm = _norm(part, guide)
+    colours = colormaps["RdBu_r" if isinstance(norm, TwoSlopeNorm) else "viridis"]
     colours = colours.with_extremes(bad=_UNDEFINED)
     sheet = open_sheet(len(part.panels), ax, figure, columns=part.columns)
     for axes, panel in zip(sheet.axes, part.panels, strict=True):
         panel = panel.transpose(up, across)
-        values = scales.finite(panel["value"])
+        values = panel["value"].to_numpy()
         edges = [np.arange(size + 1) - 0.5 for size in reversed(values.shape)]
-        mesh = axes.pcolormesh(*edges, values, norm=norm, cmap=colours)
+        mesh = axes.pcolormesh(*edges, np.clip(values, -_HUGE, _HUGE), norm=norm, cmap=colours)
         mesh.set_rasterized(values.size > 2500)
         for row, column in np.argwhere(panel["failed"].to_numpy() > 0):
             look = {"fill": False, "hatch": "///", "linewidth": 0, "edgecolor": "#999999"}
@@ -77,19 +78,20 @@ def heatmap(
         axes.tick_params(length=0)
         scales.name_ticks(axes, "x", data[across])
         scales.name_ticks(axes, "y", data[up])
-        _write_values(axes, mesh, values)
+    _write_values(sheet.axes, mesh, part)
     rows = len(sheet.axes) / sheet.columns
-    bar = axes.figure.colorbar(mesh, ax=sheet.axes, pad=0.02, aspect=18 * max(rows, 1))
+    extend = "max" if data["wild"].any() else "neither"
+    bar = axes.figure.colorbar(mesh, ax=sheet.axes, pad=0.02, aspect=18 * rows, extend=extend)
     bar.set_label(text.plain(text.short_name(cube[name])))
     bar.ax.tick_params(labelsize="small")
     legend: dict[str, Artist] = {}
     if guide is not None and guide.name and not guide.ndim:
-        legend[f"{guide.name}, on the scale"] = bar.ax.axhline(float(guide), color="#E69F00")
+        legend[f"{guide.name}, on the scale"] = bar.ax.axhline(float(guide), color="#E69F00", lw=2)
     if data["failed"].any():
         legend["some replicates failed"] = Patch(fill=False, hatch="////", edgecolor=INK, lw=0)
-    if not np.isfinite(data["value"]).all():
+    if data["value"].isnull().any():
         legend["not defined"] = Patch(color=_UNDEFINED)
-    sheet.label(text.axis_title(data[across]), text.axis_title(data[up]))
+    sheet.label(text.axis_title(across, sheet.columns), text.axis_title(up, len(sheet.axes)))
     return sheet.finish(part.title, part.titles, legend)
 
 
@@ -109,35 +111,38 @@ def take_cells(cube: xr.Dataset, name: str, x: str | None, y: str | None, facet:
     return take(cube, name, part.x, max(left, key=lambda dim: cube.sizes[dim]), facet)
 
 
-def _norm(name: str, figure: xr.DataArray, guide: xr.DataArray | None) -> Normalize:
-    values = scales.finite(figure)
-    known = values[np.isfinite(values)]
+def _norm(part: Slice, guide: xr.DataArray | None) -> Normalize:
+    known = part.tame[np.isfinite(part.tame)]
     if not known.size:
         return Normalize(0, 1)
-    if cubes.is_rejection_rate(figure.rename(name)):
+    if part.name == "size" and guide is not None and not guide.ndim:
+        return TwoSlopeNorm(float(guide), 0, max(known.max(), 2 * float(guide)))
+    if scales.is_share(part.figure):
         top = max(known.max(), 0.01 if guide is None else 1.2 * float(guide.max()))
         return Normalize(0, 1 if top > 0.6 else top)
     if known.min() < 0 < known.max():
-        return CenteredNorm(0, np.abs(known).max())
-    return (LogNorm if scales.is_wide(name, known) else Normalize)(known.min(), known.max())
+        return TwoSlopeNorm(0, -np.abs(known).max(), np.abs(known).max())
+    return (LogNorm if scales.is_wide(part.figure, known) else Normalize)(known.min(), known.max())
 
 
-def _write_values(ax: Axes, mesh: QuadMesh, values: Floats) -> None:
+def _write_values(axes: list[Axes], mesh: QuadMesh, part: Slice) -> None:
     """Write each value in its cell, in black or white, if all of them fit."""
-    width, height = (side / ax.figure.dpi for side in ax.bbox.size)
-    if height / values.shape[0] < 0.16 or width / values.shape[1] < 0.2:
+    values = part.figure.transpose(*part.facets, part.colour, part.x).to_numpy()
+    values = values.reshape(len(axes), *values.shape[-2:])
+    width, height = np.array(axes[0].bbox.size) / axes[0].figure.dpi / values.shape[:0:-1]
+    if height < 0.16 or width < 0.2:
         return
     small = np.nanmax(np.abs(values), initial=0) < 0.2
     cells = {at: _short(value, small) for at, value in np.ndenumerate(values) if value == value}
-    if 0.062 * max(map(len, cells.values()), default=0) > width / values.shape[1]:
+    if 0.055 * max(map(len, cells.values()), default=0) > width:
         return
-    light = np.asarray(mesh.to_rgba(values))[..., :3] @ [0.299, 0.587, 0.114] > 0.5
-    for (row, column), words in cells.items():
-        colour = "black" if light[row, column] else "white"
-        ax.text(column, row, words, ha="center", va="center", fontsize="x-small", color=colour)
+    for (panel, row, column), words in cells.items():
+        fill = mesh.to_rgba(np.clip(values[panel, row, column], -_HUGE, _HUGE))
+        colour = "black" if np.dot(fill[:3], [0.299, 0.587, 0.114]) > 0.5 else "white"
+        axes[panel].text(column, row, words, ha="center", va="center", size="x-small", c=colour)
 
 
 def _short(value: float, small: bool) -> str:
     digits = 3 if small else 2 if abs(value) < 10 else 1 if abs(value) < 100 else 0
-    written = f"{value:.{digits}f}" if abs(value) < 1e4 else f"{value:.0e}".replace("e+0", "e")
+    written = f"{value:z.{digits}f}" if abs(value) < 1e4 else f"{value:.0e}".replace("e+", "e")
     return written.replace("-", "\N{MINUS SIGN}")

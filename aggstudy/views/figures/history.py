@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 from aggstudy.aggregation import aggregate
 from aggstudy.errors import InputError
 from aggstudy.forecasting.predict import half_width
-from aggstudy.kernels.compiled import Array, Floats, floats
+from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.series import SeriesLike, as_series, clock_of, groups
+from aggstudy.labelled.series import SeriesLike, as_series
 from aggstudy.views.cube import PALETTE
 from aggstudy.views.figures import text
-from aggstudy.views.figures.sheet import INK, AxesLike, FigureLike, date_axis, open_sheet
-from aggstudy.views.figures.slices import counted, few_dims, result_of, split
+from aggstudy.views.figures.sheet import INK, AxesLike, FigureLike, open_sheet
+from aggstudy.views.figures.slices import counted, few_dims, isolated, result_of, split
+from aggstudy.views.figures.times import date_axis, in_seconds, observed, on_axis, time_title
 
 _BLUE, _RED = PALETTE[:2]
 _FAN = (0.5, 0.8)
@@ -88,8 +89,8 @@ def series(
                 (legend["mean"],) = axes.plot(times[[low, high - 1]], level, color=INK, lw=1.2)
         axes.margins(x=0.01)
         date_axis(axes, times)
-    sheet.label("" if x[dim].dtype.kind == "M" else dim, str(x.attrs.get("units", "")))
-    titles = [text.place(panel, dims) for panel in panels]
+    sheet.label(time_title(x[dim]), str(x.attrs.get("units", "")))
+    titles = [text.entry(panel, dims) for panel in panels]
     if m is not None:
         titles = [_aggregate_title(order, how) for order in np.atleast_1d(np.asarray(m, object))]
     return sheet.finish(text.sentence(text.described(x), text.place(x)), titles, legend)
@@ -148,30 +149,17 @@ def forecast(
     for axes, panel, own in zip(sheet.axes, panels, pasts, strict=True):
         if own is not None:
             legend["observed"] = _draw_series(axes, *own, INK)
-        legend |= _draw_fan(axes, panel, panel[dim].to_numpy())
+        legend |= _draw_fan(axes, panel, in_seconds(panel[dim].to_numpy()))
         axes.margins(x=0.02)
         date_axis(axes, panel[dim].to_numpy())
     units, name = ("", "") if past is None else (past.attrs.get("units", ""), text.described(past))
-    sheet.label("" if result[dim].dtype.kind == "M" else dim, str(units))
-    title = f"Forecasts of {name}" if name else "Forecasts"
-    return sheet.finish(title, [text.place(panel, dims) for panel in panels], legend)
-
-
-def observed(x: xr.DataArray, dim: str) -> tuple[Array, Floats]:
-    """The times and values of one series, with a NaN wherever a gap interrupts it."""
-    values, clock = floats(x.to_numpy()), clock_of(x, dim)
-    group = next(groups(values[None], clock))
-    times = clock.labels if clock.labels.dtype.kind in "iufM" else np.arange(1, len(values) + 1)
-    gaps = np.flatnonzero(np.diff(group.clock.slots) > 1) + 1
-    times, values = times[group.positions], values[group.positions]
-    values[np.isinf(values)] = np.nan
-    return np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
+    sheet.label(time_title(result[dim]), str(units))
+    title = f"Forecasts: {name}" if name else "Forecasts"
+    return sheet.finish(title, [text.entry(panel, dims) for panel in panels], legend)
 
 
 def _draw_series(ax: Axes, times: Array, values: Floats, colour: str) -> Artist:
-    known = np.pad(np.isfinite(values), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    marked = None if len(values) <= 30 else alone.tolist()
+    marked = None if len(values) <= 30 else isolated(values).tolist()
     width = 1.3 if len(values) <= 300 else 0.8
     return ax.plot(times, values, "o-", color=colour, lw=width, ms=2.5, markevery=marked)[0]
 
@@ -206,20 +194,6 @@ def _breaks(changes: Any, panel: xr.DataArray, dim: str) -> tuple[Array, list[tu
     result_of(changes, ["location"], "find_changes() or of a test")
     ends = [placed(changes[end]) for end in ("lower", "upper") if end in changes]
     return np.sort(placed(changes["location"])), list(zip(*ends, strict=True))
-
-
-def on_axis(times: Any, clock: Array) -> Array:
-    """Where the `times` that are not missing lie along the axis of a series with this `clock`."""
-    given = xr.DataArray(np.ravel(times)).dropna("dim_0").to_numpy()
-    if clock.dtype.kind not in "iufM":
-        return np.flatnonzero(np.isin(clock, given)) + 1
-    try:
-        if given.size and (given.dtype.kind in "iuf") != (clock.dtype.kind != "M"):
-            raise ValueError
-        return given.astype(clock.dtype if clock.dtype.kind == "M" else float)
-    except (TypeError, ValueError):
-        kind = "dates, such as '1898-01-01'" if clock.dtype.kind == "M" else "numbers"
-        raise InputError(f"the time {given[0]} is not on the series' clock: give {kind}") from None
 
 
 def _history(past: xr.DataArray, panel: xr.Dataset, dim: str, last: int) -> tuple[Array, Floats]:

@@ -1,5 +1,6 @@
 """The figures of a cube as lines, with their Monte Carlo bands and the value to expect."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from aggstudy.errors import InputError
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import scales, text
 from aggstudy.views.figures.sheet import GUIDE, INK, AxesLike, FigureLike, open_sheet, styles
-from aggstudy.views.figures.slices import BAND, Facet, Slice, split, take
+from aggstudy.views.figures.slices import BAND, Facet, Slice, finite, isolated, split, take
 
 _MOST_MARKERS = 16
 _FAILED: dict[str, Any] = {
@@ -24,6 +25,7 @@ _FAILED: dict[str, Any] = {
     "markeredgewidth": 0.8,
     "linestyle": "none",
 }
+_WILD: dict[str, Any] = {"marker": r"$\uparrow$", "markersize": 7, "linestyle": "none"}
 
 
 def curves(
@@ -40,6 +42,7 @@ def curves(
 
     Roles that are not given go as in the explorer. Every other dimension rests at one label, which
     the title states; choose another with ``.sel``. A ring marks a cell with failed replicates.
+    An arrow stands for a mean that a few exploding replicates have put far off the scale.
 
     Parameters
     ----------
@@ -70,24 +73,22 @@ def curves(
     cube = cubes.as_cube(cube)
     name = cubes.choose(cube, variable)
     part = take(cube, name, x, colour, facet)
-    sheet = open_sheet(len(part.panels), ax, figure, columns=part.columns)
+    # The percentiles of different tests are on different scales.
+    apart = "test" in part.facets and text.short_name(part.figure) == "percentile"
+    sheet = open_sheet(len(part.panels), ax, figure, columns=part.columns, sharey=not apart)
     legend: dict[str, Artist] = {}
-    guide = scales.expected(cube, name, part.data)
+    guide = scales.expected(cube, part.figure)
     for panel, data in zip(sheet.axes, part.panels, strict=True):
         legend |= _draw_lines(panel, part, data)
-    if np.isfinite(part.data["mcse"]).any():
-        legend["95% Monte Carlo band"] = Patch(color=INK, alpha=0.18, linewidth=0)
-    if part.data["failed"].any():
-        legend["some replicates failed"] = Line2D([], [], color=INK, **_FAILED)
-    for panel, data in zip(sheet.axes, part.panels, strict=True):
         if guide is not None:
-            legend |= _draw_guide(panel, part.x, guide, data)
+            _draw_guide(panel, part.x, guide, data)
         if data["value"].isnull().all():
             panel.text(0.5, 0.5, "not defined", transform=panel.transAxes, ha="center", color=INK)
-    for panel in sheet.axes:
+    for panel, data in zip(sheet.axes, part.panels, strict=True):
         scales.set_x(panel, part.data[part.x])
-        scales.set_y(panel, name, part.data, guide)
-    sheet.label(text.axis_title(part.data[part.x]), text.short_name(cube[name]))
+        scales.set_y(panel, replace(part, data=data) if apart else part, guide)
+    legend |= _key(part.data, guide)
+    sheet.label(text.axis_title(part.x, sheet.columns), text.short_name(cube[name]))
     return sheet.finish(part.title, part.titles, legend)
 
 
@@ -173,32 +174,50 @@ def efficiency(
 def _draw_lines(ax: Axes, part: Slice, panel: xr.Dataset) -> dict[str, Artist]:
     dims = [part.colour] if part.colour else []
     lines, along = split(panel, dims), scales.positions(panel[part.x])
-    joined = scales.is_continuous(panel[part.x]) and len(along) > 1
+    continuous = scales.is_continuous(panel[part.x])
     legend: dict[str, Artist] = {}
     for i, (line, style) in enumerate(zip(lines, styles(len(lines)), strict=True)):
-        value, half = (scales.finite(a) for a in (line["value"], BAND * line["mcse"]))
-        at, colour = along, style["color"]
-        if joined:
-            sparse = len(along) <= _MOST_MARKERS or np.isnan(value).any()
-            style |= {"linestyle": "-"} if sparse else {"marker": "none"}
-            ax.fill_between(at, value - half, value + half, color=colour, alpha=0.18, linewidth=0)
-        else:
+        value, half = finite(line["value"].where(~line["wild"])), finite(BAND * line["mcse"])
+        at = along if continuous else along + 0.6 * ((i + 0.5) / len(lines) - 0.5)
+        colour, alone = style["color"], isolated(value) | (not continuous)
+        band = {"color": colour, "alpha": 0.16, "linewidth": 0}
+        ax.fill_between(at, value - half, value + half, ~alone, **band)
+        low, high = (value - half)[alone], (value + half)[alone]
+        ax.vlines(at[alone], low, high, color=colour, alpha=0.3, linewidth=4)
+        if not continuous:
             style["linestyle"] = "none"
-            if not scales.is_continuous(panel[part.x]):
-                at = along + 0.6 * ((i + 0.5) / len(lines) - 0.5)
-            ax.vlines(at, value - half, value + half, color=colour, alpha=0.35, linewidth=3)
-        (drawn,) = ax.plot(at, value, linewidth=1.4, markersize=3.6, **style)
+        elif len(at) > _MOST_MARKERS:
+            style |= {"markevery": alone.tolist()} if alone.any() else {"marker": "none"}
+        (drawn,) = ax.plot(at, value, linewidth=1.3, markersize=3.4, **style)
         if (failed := line["failed"].to_numpy() > 0).any():
             ax.plot(at[failed], value[failed], color=colour, **_FAILED)
+        if (wild := line["wild"].to_numpy()).any():
+            edge = np.full(wild.sum(), 0.97 - 0.1 * i / len(lines))
+            ax.plot(at[wild], edge, color=colour, transform=ax.get_xaxis_transform(), **_WILD)
         if dims:
-            legend[text.entry(line, dims[0])] = drawn
+            legend[text.entry(line, dims)] = drawn
     return legend
 
 
-def _draw_guide(ax: Axes, x: str, guide: xr.DataArray, panel: xr.Dataset) -> dict[str, Artist]:
+def _draw_guide(ax: Axes, x: str, guide: xr.DataArray, panel: xr.Dataset) -> None:
     own = panel["alpha"] if guide.dims else guide
     if own.dims == (x,):
-        drawn = ax.plot(scales.positions(panel[x]), own.to_numpy(), zorder=1.5, **GUIDE)
+        ax.plot(scales.positions(panel[x]), own.to_numpy(), zorder=1.5, **GUIDE)
     else:
-        drawn = [ax.axhline(level, zorder=1.5, **GUIDE) for level in np.atleast_1d(own)]
-    return {str(guide.name): drawn[0]} if guide.name else {}
+        for level in np.atleast_1d(own):
+            ax.axhline(level, zorder=1.5, **GUIDE)
+
+
+def _key(data: xr.Dataset, guide: xr.DataArray | None) -> dict[str, Artist]:
+    """What the marks that are not lines of the figure stand for."""
+    key: dict[str, Artist] = {}
+    if np.isfinite(data["mcse"]).any():
+        key["95% Monte Carlo band"] = Patch(color=INK, alpha=0.16, linewidth=0)
+    if guide is not None and guide.name:
+        key[str(guide.name)] = Line2D([], [], **GUIDE)
+    if data["failed"].any():
+        key["some replicates failed"] = Line2D([], [], color=INK, **_FAILED)
+    if data["wild"].any():
+        name = f"off the scale, up to {float(data['value'].max()):.2g}"
+        key[name] = Line2D([], [], color=INK, **_WILD)
+    return key

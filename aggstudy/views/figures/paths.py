@@ -13,20 +13,14 @@ from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.mean import Cusum
 from aggstudy.changepoint.multiple import fraction
 from aggstudy.changepoint.parameters import CusumOfSquares, ScoreCusum
+from aggstudy.errors import InputError
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import require_matching
 from aggstudy.views.cube import PALETTE
 from aggstudy.views.figures import text
-from aggstudy.views.figures.history import observed, on_axis
-from aggstudy.views.figures.sheet import (
-    GUIDE,
-    AxesLike,
-    FigureLike,
-    date_axis,
-    open_sheet,
-    styles,
-)
+from aggstudy.views.figures.sheet import GUIDE, AxesLike, FigureLike, open_sheet, styles
 from aggstudy.views.figures.slices import counted, few_dims, result_of, split
+from aggstudy.views.figures.times import date_axis, observed, on_axis, time_title
 
 # One test for each limit law.
 _LAWS: tuple[ChangeTest, ...] = (
@@ -84,7 +78,7 @@ def path(
     sheet = open_sheet(1, ax, figure, height=2.4)
     axes, legend = sheet.axes[0], dict[str, Artist]()
     for line, look in zip(lines, looks, strict=True):
-        name = text.sentence("", text.place(line, dims), _pvalue(line)) if dims else "statistic"
+        name = text.sentence("", text.entry(line, dims), _pvalue(line)) if dims else "statistic"
         times, values = observed(line["path"], dim)
         (legend[name],) = axes.plot(times, values, color=look["color"], linewidth=1.3)
         peak = on_axis(line["location"], result[dim].to_numpy())
@@ -103,7 +97,7 @@ def path(
     axes.set_ylim(bottom=0)
     axes.margins(x=0.01)
     date_axis(axes, result[dim].to_numpy())
-    sheet.label("" if result[dim].dtype.kind == "M" else dim, "statistic")
+    sheet.label(time_title(result[dim]), "statistic")
     test = f"{result.attrs['test']} test" if "test" in result.attrs else ""
     title = text.sentence(test, text.place(result), "" if dims else _pvalue(lines[0]))
     return sheet.finish(title, [""], legend)
@@ -152,7 +146,7 @@ def differencing(
         axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         axes.margins(x=0.01)
         date_axis(axes, times)
-    sheet.label("" if result[dim].dtype.kind == "M" else dim, "")
+    sheet.label(time_title(result[dim]), "")
     for axes, panel in zip(sheet.axes, panels, strict=True):
         power = int(panel["power"])
         axes.set_ylabel(rf"$g_{{{power}}}(t) = t^{{-{power}}}\,\Sigma\,x^2$")
@@ -166,9 +160,13 @@ def differencing(
 def _checked_critical(critical: Any, result: xr.Dataset, dims: list[str]) -> xr.DataArray:
     if not isinstance(critical, xr.DataArray):
         critical = xr.DataArray(checks.numeric("critical", critical))
-    few_dims(critical, dims or ["time"], 0)
+    if not set(critical.dims) <= set(dims):
+        raise InputError(
+            "critical must be one number, or a DataArray over the dimension of the lines"
+        )
     require_matching(result["statistic"], critical)
-    return critical.reset_coords(drop=True)
+    bare: xr.DataArray = critical.reset_coords(drop=True)
+    return bare
 
 
 def _pvalue(line: xr.Dataset) -> str:

@@ -66,14 +66,14 @@ def roots(
         raise InputError("some roots are complex, so they need the plane: leave plane= out")
     in_plane = complex_ if plane is None else plane
     rows = split(found, dims) if in_plane else [found]
-    sheet = open_sheet(2 * len(rows), ax, figure, columns=2, height=2.9)
+    sheet = open_sheet(2 * len(rows), ax, figure, columns=2, height=3.4 if in_plane else 2.4)
     legend: dict[str, Artist] = {}
     titles = []
     for axes, (row, side) in zip(sheet.axes, ((r, s) for r in rows for s in _SIDES), strict=True):
         draw = _in_plane if in_plane else _against_order
         legend |= draw(axes, row[side], along)
         titles.append(text.sentence(_SIDES[side], text.place(row, dims if in_plane else [])))
-    names = (text.axis_title(found[along]), "inverse root")
+    names = (text.axis_title(along, 2), "inverse root")
     sheet.label(*(("real part", "imaginary part") if in_plane else names))
     kind = how if weights is None else "weighted sum"
     title = text.sentence(f"inverse roots of the aggregate's model ({kind})", text.place(found))
@@ -87,7 +87,7 @@ def _against_order(ax: Axes, found: xr.DataArray, along: str) -> dict[str, Artis
         look |= {"linestyle": "-", "linewidth": 0.8, "markersize": 3.6}
         drawn = ax.plot(line[along], line.real, **look) if line.size else []
         if dims and drawn:
-            legend[text.entry(line, dims[0])] = drawn[0]
+            legend[text.entry(line, dims)] = drawn[0]
     ax.axhline(0, zorder=1.5, **GUIDE)
     scales.set_x(ax, found[along])
     return legend
@@ -97,7 +97,7 @@ def _in_plane(ax: Axes, found: xr.DataArray, along: str) -> dict[str, Artist]:
     orders, legend = split(found, [along]), dict[str, Artist]()
     for order, look in zip(orders, styles(len(orders)), strict=True):
         look |= {"linestyle": "none", "markersize": 5}
-        (legend[text.entry(order, along)],) = ax.plot(order.real, order.imag, **look)
+        (legend[text.entry(order, [along])],) = ax.plot(order.real, order.imag, **look)
     ax.add_patch(Circle((0, 0), 1, fill=False, **GUIDE))
     ticks = [-1, -0.5, 0, 0.5, 1]
     ax.set(xlim=(-1.08, 1.08), ylim=(-1.08, 1.08), xticks=ticks, yticks=ticks, aspect="equal")

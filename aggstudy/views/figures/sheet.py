@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, dates
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
@@ -149,14 +149,6 @@ def styles(count: int) -> list[dict[str, Any]]:
     ]
 
 
-def date_axis(ax: Axes, times: np.ndarray[Any, Any]) -> None:
-    """Give dates short labels that do not collide."""
-    if times.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-
-
 def _borrowed(ax: AxesLike, count: int, figure: FigureLike) -> list[Axes]:
     axes = list(np.ravel(np.asarray(ax, dtype=object)))
     if figure is not None or not all(isinstance(item, Axes) for item in axes):
@@ -177,7 +169,9 @@ def _require_empty(figure: object) -> None:
 
 
 def _fitted(text: str, inches: float) -> str:
-    return plain(textwrap.fill(text, int(inches * 11.5), max_lines=4, placeholder=" ..."))
+    whole = text.replace(" = ", "\0=\0")  # a line never breaks within "m = 3"
+    lines = textwrap.fill(whole, int(inches * 11.5), max_lines=4, placeholder=" ...")
+    return plain(lines.replace("\0", " "))
 
 
 def _legend_columns(widths: list[float], room: float) -> int:

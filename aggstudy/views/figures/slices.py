@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import text
@@ -20,12 +22,23 @@ BAND = 1.96
 
 @dataclass(frozen=True)
 class Slice:
-    """A figure's ``value``, ``mcse`` and ``failed``, over the dimensions that are drawn."""
+    """A figure's ``value``, ``mcse``, ``failed`` and ``wild``, over the dimensions drawn."""
 
+    name: str
     data: xr.Dataset
     x: str
     colour: str | None
     facets: list[str]
+
+    @property
+    def figure(self) -> xr.DataArray:
+        """The values, under the variable's own name."""
+        return self.data["value"].rename(self.name)
+
+    @property
+    def tame(self) -> Floats:
+        """The values that settle the scale, and NaN for the others."""
+        return finite(self.data["value"].where(~self.data["wild"]))
 
     @property
     def panels(self) -> list[xr.Dataset]:
@@ -40,18 +53,30 @@ class Slice:
     @property
     def title(self) -> str:
         """What is shown, and where the other dimensions rest."""
-        return text.sentence(text.described(self.data["value"]), text.place(self.data))
+        return text.sentence(text.described(self.figure), text.place(self.data))
 
     @property
     def titles(self) -> list[str]:
         """Where each panel lies."""
-        return [text.place(panel, self.facets) for panel in self.panels]
+        return [text.entry(panel, self.facets) for panel in self.panels]
 
 
 def split(data: Any, dims: Sequence[str]) -> list[Any]:
     """Every slice of a Dataset or DataArray along `dims`, the last varying fastest."""
     positions = itertools.product(*(range(data.sizes[dim]) for dim in dims))
     return [data.isel(dict(zip(dims, position, strict=True))) for position in positions]
+
+
+def finite(array: Any) -> Floats:
+    """The values, with NaN for an infinite one."""
+    values = np.asarray(array, dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def isolated(values: Floats) -> Array:
+    """Which values have no neighbour, so that a line alone would not show them."""
+    known = np.pad(np.isfinite(values), 1)
+    return np.asarray(known[1:-1] & ~known[:-2] & ~known[2:])
 
 
 def counted(data: Any) -> Any:
@@ -102,15 +127,27 @@ def take(
     facets = free[:1] if facets is None else facets
     others = [str(dim) for dim in variable.dims if dim not in (x, colour, *facets)]
 
-    data = xr.Dataset({"value": variable.astype(float)})
-    data["value"].attrs = {"long_name": text.described(variable)}
+    data = xr.Dataset({"value": variable.astype(float, keep_attrs=True)})
     mcse, failed = cubes.companion(cube, name, "mcse"), cubes.companion(cube, name, "failed")
     data["mcse"] = math.nan if mcse is None else mcse
     data["failed"] = 0 if failed is None else failed
     data = counted(data).isel(cubes.resting_positions(variable, others))
     (data,) = xr.broadcast(data.compute())
     ordered = data.sortby(x) if data[x].dtype.kind in "iufM" else data
-    return Slice(ordered, x, colour, facets)
+    return Slice(name, ordered.assign(wild=_wild(ordered)), x, colour, facets)
+
+
+def _wild(shown: xr.Dataset) -> xr.DataArray:
+    """The cells to leave off the scale: far above the usual, and decided by a few replicates.
+
+    An estimator that explodes now and then has such a mean, and would flatten all the others.
+    """
+    value = shown["value"]
+    known = value.to_numpy()[np.isfinite(value.to_numpy())]
+    usual = np.median(known) if known.size and known.min() > 0 else np.inf
+    noisy = shown["mcse"] > value / 4
+    far = noisy & (value > 2 * usual) & (noisy & (value > 50 * usual)).any()
+    return far | (value == np.inf)
 
 
 def facet_list(facet: Facet) -> list[str] | None:

@@ -73,6 +73,8 @@ def standard_names(cube: xr.Dataset) -> list[str]:
     shown = [name for name in cubes.figures(cube) if cube[name].notnull().any()]
     kept = [DENSITIES] if _has_replicates(cube, DENSITIES) else []
     names = [name for name in _STANDARD if name in (*kept, *shown)]
+    if "inadmissible_rate" in names and cube["inadmissible_rate"].max() == 0:
+        names.remove("inadmissible_rate")  # maximum likelihood never gives such an estimate
     headline = cubes.headline(cube)
     names = list(dict.fromkeys([headline, *names] if headline in shown else names))
     return names or shown[:1] or [cubes.choose(cube, None, "--var")]
@@ -147,7 +149,7 @@ def _with_second_facet(
     """A page has room for one more dimension than the explorer opens on. The longer goes across."""
     panels = math.prod(variable.sizes[dim] for dim in facets)
     for dim, size in variable.sizes.items():
-        free = dim not in (*facets, *drawn, "alpha", "q")
+        free = dim not in (*facets, *drawn, *cubes.usual_labels(variable))
         if free and 1 < size <= _MOST_ACROSS and panels * size <= _MOST_PANELS:
             return sorted([*facets, str(dim)], key=lambda name: variable.sizes[name])
     return facets

@@ -53,19 +53,19 @@ def described(array: xr.DataArray) -> str:
     return str(array.attrs.get("long_name", "" if array.name is None else array.name))
 
 
-def axis_title(coordinate: xr.DataArray) -> str:
-    """Name a dimension along an axis."""
-    name = str(coordinate.name)
-    if name in ("m", "n", "q", "alpha", "step") and coordinate.attrs.get("long_name"):
-        return f"{LONG_NAMES.get(name, described(coordinate))}, {symbol(name)}".removesuffix(
-            ", step"
-        )
-    return symbol(name)
+def axis_title(name: str, panels: int) -> str:
+    """Name a dimension along an axis, in words too if few `panels` share the room."""
+    if name in ("m", "n", "alpha") and panels <= 3:
+        return f"{LONG_NAMES[name]}, {symbol(name)}"
+    return "steps ahead" if name == "step" else symbol(name)
 
 
-def entry(line: xr.DataArray | xr.Dataset, dim: str) -> str:
-    """Name a line in a legend: a number needs its dimension, and a name speaks for itself."""
-    return place(line, [dim]) if line[dim].dtype.kind in "biuf" else tick(line[dim])
+def entry(part: xr.DataArray | xr.Dataset, dims: Iterable[str]) -> str:
+    """Name a line or a panel: a number needs its dimension, and a name speaks for itself."""
+    numeric = {dim: part[dim].dtype.kind in "biuf" for dim in dims}
+    return ", ".join(
+        place(part, [dim]) if is_so else tick(part[dim]) for dim, is_so in numeric.items()
+    )
 
 
 def short_name(variable: xr.DataArray) -> str:
