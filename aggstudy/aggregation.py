@@ -85,7 +85,8 @@ def aggregate(
     if labels.ndim == 0:
         return x.copy(deep=False, data=data.squeeze(at))
     dims = (*x.dims[:at], labels.dims[0], *x.dims[at:])
-    return xr.DataArray(data, x.coords, dims, x.name, x.attrs).assign_coords(labels.coords)
+    totals = xr.DataArray(data, x.coords, dims, x.name, x.attrs)
+    return totals.assign_coords(labels.coords)
 
 
 def _check_order(

@@ -44,7 +44,7 @@ def nile() -> xr.DataArray:
     """
     return _read(
         "nile", {"flow": ("annual flow of the Nile at Aswan", "1e8 m3")}, "Cobb (1978)"
-    ).flow
+    )["flow"]
 
 
 def us_macro() -> xr.Dataset:
@@ -69,7 +69,7 @@ def co2() -> xr.DataArray:
     59
     """
     described = {"co2": ("atmospheric CO2 at Mauna Loa", "ppmv")}
-    return _read("co2", described, "Keeling and Whorf (2004)").co2
+    return _read("co2", described, "Keeling and Whorf (2004)")["co2"]
 
 
 def el_nino() -> xr.DataArray:
@@ -82,7 +82,7 @@ def el_nino() -> xr.DataArray:
     732
     """
     described = {"temperature": ("sea surface temperature, Nino 1+2 region", "degC")}
-    return _read("el_nino", described, "NOAA National Weather Service").temperature
+    return _read("el_nino", described, "NOAA National Weather Service")["temperature"]
 
 
 def _read(name: str, described: dict[str, tuple[str, str]], source: str) -> xr.Dataset:

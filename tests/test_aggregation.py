@@ -56,9 +56,20 @@ def test_aggregating_twice_and_lazily():
 
 @pytest.mark.parametrize(
     ("freq", "m", "period"),
-    [("MS", 3, "Q"), ("ME", 12, "Y"), ("QS", 4, "Y"), ("D", 7, "W"), ("B", 5, "W"), ("h", 24, "D"),
-     ("D", "month", "M"), ("B", "month", "M"), ("W", "quarter", "Q"), ("D", "year", "Y"), ("D", "week", "W")],
-)  # fmt: skip
+    [
+        ("MS", 3, "Q"),
+        ("ME", 12, "Y"),
+        ("QS", 4, "Y"),
+        ("D", 7, "W"),
+        ("B", 5, "W"),
+        ("h", 24, "D"),
+        ("D", "month", "M"),
+        ("B", "month", "M"),
+        ("W", "quarter", "Q"),
+        ("D", "year", "Y"),
+        ("D", "week", "W"),
+    ],
+)
 def test_calendar_blocks_are_pandas_whole_periods(freq, m, period):
     whole = dated("1999-01-01", 1700, freq)
     x = whole.iloc[401:1300]

@@ -123,9 +123,13 @@ def _storable(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
             raise InputError(f"netCDF cannot hold the name {key!r}: rename it, without a slash")
     if "aggstudy_format" not in dataset.attrs:
         dataset.attrs |= {"aggstudy_format": FORMAT, _STAMPED: 1}
-    for item in (dataset, *dataset.variables.values()):
+    for item in _with_attrs(dataset):
         item.attrs = _encoded_attrs(item.attrs)
     return dataset
+
+
+def _with_attrs(dataset: xr.Dataset) -> list[xr.Dataset | xr.Variable]:
+    return [dataset, *dataset.variables.values()]
 
 
 def _encoded_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -144,7 +148,7 @@ def _kind(value: Any) -> type | None:
 
 
 def _restored(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:
-    for item in (dataset, *dataset.variables.values()):
+    for item in _with_attrs(dataset):
         for name in json.loads(item.attrs.pop(_AS_JSON, "[]")):
             item.attrs[name] = json.loads(item.attrs[name])
     if dataset.attrs.pop(_STAMPED, None):

@@ -1,7 +1,7 @@
 """How kernels are compiled, and the array types that they take."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -11,6 +11,12 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+
+# Numba compiles a kernel again for each literal that it is called with. `int64(0)` is no literal.
+if TYPE_CHECKING:
+    int64 = int
+else:
+    int64 = np.int64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

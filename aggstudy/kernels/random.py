@@ -39,7 +39,8 @@ _EDGES, _HEIGHTS = _ziggurat()
 @lru_cache(maxsize=64)
 def key(seed: int, purpose: int) -> Words:
     """The three words from which all streams of a seed and a purpose start."""
-    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3, np.uint64)
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose,))
+    return np.asarray(sequence.generate_state(3, np.uint64), np.uint64)
 
 
 def derived_seed(seed: int, purpose: int) -> int:

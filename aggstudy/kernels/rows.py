@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aggstudy.kernels.compiled import Array, Floats, kernel
+from aggstudy.kernels.compiled import Array, Floats, int64, kernel
 from aggstudy.kernels.polynomials import is_stable, multiply
 
 N_AR, N_MA, N_SEASONAL_AR, N_SEASONAL_MA, D, SEASONAL_D, PERIOD, SIGMA2, MEAN = range(9)
@@ -93,9 +93,9 @@ def polynomials(row: Floats) -> tuple[Floats, Floats, Floats]:
 
     They satisfy ``ar(B) (difference(B) x - mean) = ma(B) e``, and each starts with 1.
     """
-    one, period = np.int64(1), int(row[PERIOD])
-    ar = multiply(factor(row, np.int64(N_AR), one), factor(row, np.int64(N_SEASONAL_AR), period))
-    ma = multiply(factor(row, np.int64(N_MA), one), factor(row, np.int64(N_SEASONAL_MA), period))
+    one, period = int64(1), int(row[PERIOD])
+    ar = multiply(factor(row, int64(N_AR), one), factor(row, int64(N_SEASONAL_AR), period))
+    ma = multiply(factor(row, int64(N_MA), one), factor(row, int64(N_SEASONAL_MA), period))
     d, seasonal_d = int(row[D]), int(row[SEASONAL_D])
     difference = np.zeros(d + seasonal_d * period + 1)
     difference[0] = 1.0
@@ -108,7 +108,7 @@ def polynomials(row: Floats) -> tuple[Floats, Floats, Floats]:
 
 @kernel
 def _roots_within(row: Floats, part: int, radius: float) -> bool:
-    one = np.int64(1)
+    one = int64(1)
     return is_stable(factor(row, part, one), radius) and is_stable(
         factor(row, part + 2, one), radius
     )
@@ -117,13 +117,13 @@ def _roots_within(row: Floats, part: int, radius: float) -> bool:
 @kernel
 def is_stationary(row: Floats) -> bool:
     """Whether the row is finite and its differenced series stationary."""
-    return is_finite(row) and _roots_within(row, np.int64(N_AR), 1.0 - UNIT_ROOT)
+    return is_finite(row) and _roots_within(row, int64(N_AR), 1.0 - UNIT_ROOT)
 
 
 @kernel
 def is_invertible(row: Floats) -> bool:
     """Whether the row is finite and invertible, or on the boundary."""
-    return is_finite(row) and _roots_within(row, np.int64(N_MA), 1.0 + BOUNDARY)
+    return is_finite(row) and _roots_within(row, int64(N_MA), 1.0 + BOUNDARY)
 
 
 @kernel

@@ -45,7 +45,7 @@ class Clock:
         """The labels of any slots, past the ends too. By position, they are numbers from 1."""
         slots = np.asarray(slots, dtype=np.int64)
         if self.unit == "position":
-            return slots + 1
+            return np.asarray(slots + 1)
         first = self.labels[0]
         if self.unit in ("number", "duration"):
             return np.asarray(first + slots * self.step)
@@ -141,7 +141,7 @@ def _like_days(dates: Array, months: Array) -> Array:
     """The day of each of `months` that corresponds to the days on which `dates` fall."""
     into = _days_into_month(dates)
     at_end, fixed = _at_month_end(dates), into.min() == into.max()
-    days = (months + 1).astype("M8[D]") - _DAY
+    days: Array = (months + 1).astype("M8[D]") - _DAY
     late = at_end or (not fixed and into.min() > 20)
     if not late:
         days = np.minimum(months.astype("M8[D]") + into.min() * _DAY, days)

@@ -49,7 +49,7 @@ def apply(
     name = getattr(function, "__name__", "statistic")
     method = Method(partial(_call, function, vectorized), {"statistic": Output(name)})
     result = map_series(method, x, dim=dim)
-    return result.statistic.assign_coords(status=result.status.assign_attrs(STATUS_ATTRS))
+    return result["statistic"].assign_coords(status=result.status.assign_attrs(STATUS_ATTRS))
 
 
 def _call(function: Callable[[Floats], Any], vectorized: bool, batch: Batch) -> Results:

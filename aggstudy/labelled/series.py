@@ -5,7 +5,7 @@ This is the only place that knows the rule.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,7 @@ def as_series(x: Any, dim: str = "time") -> xr.DataArray:
         x = x.astype(np.float64)
     if x.chunks is not None and len(x.chunks[-1]) > 1:
         x = x.chunk({name: -1 if name == dim else "auto" for name in x.dims})
-    return x
+    return cast(xr.DataArray, x)
 
 
 def clock_of(x: xr.DataArray, dim: str = "time") -> Clock:

@@ -122,7 +122,8 @@ class Design:
             str(name): as_innovations(str(name)) for name in self._innovations.values.flat
         }
         self._model = _Lookup(grid.model(settings.model))
-        self._after = self._level = None
+        self._after: _Lookup | None = None
+        self._level: _Lookup | None = None
         if settings.change:
             self._lay_out_change(lengths)
         for block in self.blocks:
@@ -225,7 +226,9 @@ class Design:
 
     def process(self, block: Block, position: Mapping[str, Any], length: int) -> Process:
         """The process at a position, simulated for `length` steps."""
-        models, ends, sizes, after = [self._model(position)], [length], [], []
+        models, ends = [self._model(position)], [length]
+        sizes: list[float] = []
+        after: list[int] = []
         if block.changed and self._after:
             models, ends = [*models, self._after(position)], [self._before(position), length]
             width = max(map(len, models))

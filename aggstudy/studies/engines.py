@@ -73,7 +73,8 @@ def _on_cluster(
 
     if not client.nthreads():
         note("The cluster has no workers yet. Waiting for one.")
-    queue, pending = iter(parts), {}
+    queue = iter(parts)
+    pending: dict[Any, Part] = {}
     running = distributed.as_completed(loop=client.loop)
     try:
         while True:

@@ -73,7 +73,7 @@ def assemble(
     for axis in design.grid.axes.values():
         coords |= {name: coord.variable for name, coord in axis.coords.items()}
     for block in design.blocks:
-        labels = {block.experiment.dim: block.experiment.methods}
+        labels: dict[str, Any] = {block.experiment.dim: block.experiment.methods}
         for name, variable in block.variables.items():
             values = figures[block.name][name].reshape(*block.sizes.values(), *variable.shape)
             variables[name] = _labelled(block, variable, values)

@@ -40,10 +40,8 @@ class Study(Settings):
     ...     n=120, replicates=1000, seed=1, m=[1, 3], tests=["cusum"],
     ...     axes={"phi": [0.0, 0.5]}, model={"ar": ["phi"]},
     ... )
-    >>> study.replace(replicates=50).replicates
-    50
-    >>> ag.Study.load("lee-wei").n
-    1200
+    >>> ag.run(study).percentile.dims
+    ('test', 'phi', 'm', 'q')
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -55,7 +53,14 @@ class Study(Settings):
 
     @classmethod
     def load(cls, source: PathLike) -> Self:
-        """Read a TOML study file, or the bundled study of that name."""
+        """Read a TOML study file, or the bundled study of that name.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.Study.load("lee-wei").n
+        1200
+        """
         path = Path(source).expanduser()
         if not path.is_file():
             if str(source) not in bundled():
@@ -72,11 +77,25 @@ class Study(Settings):
             raise InputError(f"{source}: {error}") from None
 
     def replace(self, **settings: Any) -> Self:
-        """The study with some of its top-level keys changed."""
+        """The study with some of its top-level keys changed.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.Study.load("lee-wei").replace(replicates=50).replicates
+        50
+        """
         return type(self)(**{**self.model_dump(exclude_none=True), **settings})
 
     def to_json(self) -> str:
-        """The study as JSON text, as a result file holds it."""
+        """The study as JSON text, as a result file holds it.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.Study.load("lee-wei").to_json()
+        '{"title":"Lee & Wei: ...}'
+        """
         return self.model_dump_json(exclude_none=True)
 
 

@@ -69,12 +69,32 @@ def test_the_numbers_do_not_depend_on_parts_or_workers(monkeypatch, tmp_path):
 
 def test_every_kind_of_axis_and_change_replays():
     study = {
-        "n": [20, 30], "count": "aggregated", "replicates": 70, "seed": 2**128, "m": [1, 2], "how": "mean",
-        "innovations": "law", "tests": ["cusum-hac"],
-        "axes": {"law": ["normal", "t(5)"], "kind": {"kind": ["level", "rest"], "delta": [1, 0], "ratio": [1, 4], "step": [0, -0.3]}},
+        "n": [20, 30],
+        "count": "aggregated",
+        "replicates": 70,
+        "seed": 2**128,
+        "m": [1, 2],
+        "how": "mean",
+        "innovations": "law",
+        "tests": ["cusum-hac"],
+        "axes": {
+            "law": ["normal", "t(5)"],
+            "kind": {
+                "kind": ["level", "rest"],
+                "delta": [1, 0],
+                "ratio": [1, 4],
+                "step": [0, -0.3],
+            },
+        },
         "model": {"ar_roots": [0.8, 0.4]},
-        "change": {"level": "delta", "variance_ratio": "ratio", "ar_step": ["step"], "model": {"ma": [0.5]}, "at": [0.3, 0.5]},
-    }  # fmt: skip
+        "change": {
+            "level": "delta",
+            "variance_ratio": "ratio",
+            "ar_step": ["step"],
+            "model": {"ma": [0.5]},
+            "at": [0.3, 0.5],
+        },
+    }
     result = ag.run(study, keep_replicates=True)
     cell = {"law": "t(5)", "n": 30, "m": 2, "kind": "rest", "at": 0.3}
     replayed = ag.replay(result, 69, **cell)

@@ -1,0 +1,103 @@
+"""Write api.md from the docstrings and the commands' help. Run: python docs/make_api.py"""
+
+import inspect
+import re
+from pathlib import Path
+
+import typer
+
+import aggstudy as ag
+from aggstudy.cli.app import app
+
+GROUPS = {
+    "Models and series": "axis ARIMA VARMA simulate LevelShift ModelChange aggregate",
+    "Change tests": "lr_test cusum_test cusum_squares_test score_cusum_test acf_cusum_test "
+    "find_changes differencing_order",
+    "Estimation and forecasts": "hannan_rissanen fit forecast efficiency",
+    "Monte Carlo figures": "percentiles power detectable_shift bias mse rate apply",
+    "Studies": "Study run replay",
+    "Files and your own series": "save load read_series analyze datasets",
+    "Views": "explore plot",
+    "Errors": "AggstudyError InputError SeriesError ConvergenceError",
+}
+
+
+def public():
+    """Each group's title, and the dotted name and the object of all that it holds."""
+    assert sorted(" ".join(GROUPS.values()).split()) == sorted(ag.__all__)
+    for title, names in GROUPS.items():
+        yield title, [pair for name in names.split() for pair in _with_members(name)]
+
+
+def _with_members(name):
+    item = getattr(ag, name)
+    if inspect.ismodule(item):
+        return [(f"{name}.{member}", getattr(item, member)) for member in item.__all__]
+    own = vars(item) if inspect.isclass(item) else ()
+    members = [(f"{name}.{key}", getattr(item, key)) for key in own if not key.startswith("_")]
+    described = [(k, v) for k, v in members if inspect.isroutine(v) or isinstance(v, property)]
+    return [(name, item), *described]
+
+
+def _signature(item):
+    if isinstance(item, property) or (inspect.isclass(item) and issubclass(item, Exception)):
+        return ""
+    signature = inspect.signature(item.__init__ if inspect.isclass(item) else item)
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in signature.parameters.values()
+        if parameter.name != "self"
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def _markdown(doc):
+    """A numpydoc docstring without its examples."""
+    text, *sections = re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", doc.replace("``", "`"))
+    parts = [text]
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        if title in ("Parameters", "Attributes", "Returns"):
+            entries = [entry.partition("\n") for entry in re.split(r"\n(?=\S)", body)]
+            lead = "- Returns " if title == "Returns" else "- "
+            lines = [
+                f"{lead}`{head}` {' '.join(rest.split())}".strip() for head, _, rest in entries
+            ]
+            parts.append("\n".join(lines))
+        elif title != "Examples":
+            parts.append(body)
+    return "\n\n".join(parts)
+
+
+def _commands():
+    for name, command in typer.main.get_command(app).commands.items():
+        arguments = [p for p in command.params if p.param_type_name == "argument"]
+        usage = " ".join(["aggstudy", name, *(p.metavar or p.name.upper() for p in arguments)])
+        yield f"### `{usage}`\n\n{command.help}"
+        lines = []
+        for parameter in command.params:
+            flags = (
+                [*parameter.opts, *parameter.secondary_opts] if parameter not in arguments else []
+            )
+            shown = " ".join(filter(None, [", ".join(flags), parameter.metavar]))
+            lines.append(f"- `{shown or parameter.name.upper()}` {parameter.help or ''}".strip())
+        yield "\n".join(lines)
+
+
+def page():
+    parts = [
+        "# API reference",
+        "Made from the docstrings by `make_api.py`. `help(ag.NAME)` adds an example to each.",
+    ]
+    for title, items in public():
+        parts.append(f"## {title}")
+        for name, item in items:
+            parts.append(f"### `{name}`")
+            if signature := _signature(item):
+                parts.append(f"`{name}{signature}`")
+            parts.append(_markdown(inspect.getdoc(item)))
+    status = "A refusal is one message on standard error, with exit status 2."
+    return "\n\n".join([*parts, "## Commands", status, *_commands()]) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("api.md").write_text(page(), encoding="utf-8")
