@@ -19,7 +19,7 @@ from aggstudy.changepoint.bootstrap import (
     first_draws,
     pvalues,
 )
-from aggstudy.changepoint.sieve import MIN_LENGTH, Sieve, fit_sieve
+from aggstudy.changepoint.sieve import MIN_LENGTH, Sieve, SieveFitter, fit_sieve
 from aggstudy.kernels import status
 from aggstudy.kernels.compiled import Array, Floats, Ints
 from aggstudy.kernels.random import Streams
@@ -81,10 +81,12 @@ class ChangeTest(ABC):
         """The inputs of the bootstrap's draws, with one entry for each series of `batch`."""
         return {}
 
-    def null_statistics(self, batch: Batch, margin: int = 0) -> NullStatistics:
+    def null_statistics(
+        self, batch: Batch, margin: int = 0, fitter: SieveFitter = fit_sieve
+    ) -> NullStatistics:
         """How the bootstrap draws the statistic of series like those of `batch`."""
         test, batch = self.stationary_form(batch)
-        sieve = fit_sieve(batch.values)
+        sieve = fitter(batch.values)
         inputs = self.null_inputs(batch, sieve)
 
         def drawn(series: Ints, streams: Streams) -> Floats:
@@ -130,11 +132,13 @@ class ChangeTest(ABC):
         pvalue: bool = True,
         bootstrap: int | str | None = None,
         seed: int | None = None,
+        fitter: SieveFitter = fit_sieve,
     ) -> Method:
         """The test as a method on batches.
 
         A number of `bootstrap` draws gives ``pvalue`` and ``bootstrap_failed``. ``"warp"`` gives
         ``bootstrap_statistic``, the statistic of one draw per series, which is NaN if it failed.
+        A `fitter` lets several tests of the same series share their sieve.
         """
         outputs = {
             "statistic": Output(f"{self.title} statistic"),
@@ -155,7 +159,7 @@ class ChangeTest(ABC):
             outputs["bootstrap_failed"] = Output("draws that gave no statistic", dtype=int)
         else:
             outputs["bootstrap_statistic"] = Output("statistic of one bootstrap draw")
-        resampled = partial(self._bootstrap, compute, draws, seed)
+        resampled = partial(self._bootstrap, compute, fitter, draws, seed)
         return Method(resampled, outputs, self.bootstrap_min_length)
 
     def run(
@@ -189,9 +193,14 @@ class ChangeTest(ABC):
         return results
 
     def _bootstrap(
-        self, compute: Callable[[Batch], Results], draws: int | None, seed: int, batch: Batch
+        self,
+        compute: Callable[[Batch], Results],
+        fitter: SieveFitter,
+        draws: int | None,
+        seed: int,
+        batch: Batch,
     ) -> Results:
-        results, null = compute(batch), self.null_statistics(batch)
+        results, null = compute(batch), self.null_statistics(batch, 0, fitter)
         if draws is None:
             results["bootstrap_statistic"] = first_draws(null, batch.replicate, seed)
             return results

@@ -10,7 +10,7 @@ from aggstudy.changepoint import laws
 from aggstudy.changepoint.autoregression import best_step, fit_autoregression, selected_step
 from aggstudy.changepoint.base import AutoregressiveTest, ChangeTest
 from aggstudy.changepoint.bootstrap import NullStatistics
-from aggstudy.changepoint.sieve import Sieve
+from aggstudy.changepoint.sieve import Sieve, SieveFitter, fit_sieve
 from aggstudy.errors import InputError
 from aggstudy.kernels import mean_change, rows, status
 from aggstudy.kernels.autoregression import standardise
@@ -68,7 +68,9 @@ class KnownLR(_MeanTest):
     def bootstrap_min_length(self) -> int:
         return self.min_length
 
-    def null_statistics(self, batch: Batch, margin: int = 0) -> NullStatistics:
+    def null_statistics(
+        self, batch: Batch, margin: int = 0, fitter: SieveFitter = fit_sieve
+    ) -> NullStatistics:
         n, models = len(batch.values), batch.inputs["model"]
 
         def drawn(series: Ints, streams: Streams) -> Floats:

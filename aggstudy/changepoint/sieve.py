@@ -1,5 +1,6 @@
 """The AR sieve: series like the observed ones, but with no change."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,9 @@ class Sieve:
         drawn *= self.scale[series]
         drawn += self.mean[series]
         return drawn
+
+
+SieveFitter = Callable[[Floats], Sieve]
 
 
 def fit_sieve(values: Floats) -> Sieve:

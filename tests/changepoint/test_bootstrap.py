@@ -175,3 +175,17 @@ def test_the_registry_checks_options():
         build_test("acf-cusum", lag=2)
     with pytest.raises(ag.InputError, match="d = -1"):
         build_test("acf-cusum", d=-1)
+
+
+@pytest.mark.parametrize("draws", ["warp", 9])
+def test_tests_that_share_a_sieve_in_a_study_give_what_they_give_alone(draws):
+    entries = [
+        {"test": "cusum", "bootstrap": draws},
+        {"test": "acf-cusum", "bootstrap": draws, "d": 1},
+        {"test": "score-cusum", "bootstrap": draws},
+    ]
+    study = ag.Study(n=90, replicates=70, seed=1, m=[1, 3], model={"ar": [0.5]}, tests=entries)
+    whole = ag.run(study, keep_replicates=True)
+    for entry in entries[1:]:
+        alone = ag.run(study.replace(tests=[entry]), keep_replicates=True)
+        xr.testing.assert_equal(whole.sel(test=[entry["test"]]), alone)

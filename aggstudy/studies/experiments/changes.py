@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from pydantic import ConfigDict
 
 from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.registry import TESTS, build_test, known_options
+from aggstudy.changepoint.sieve import Sieve, fit_sieve
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo, rows
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.kernels.polynomials import autocovariance
 from aggstudy.labelled import checks
-from aggstudy.labelled.batch import Batch, Method, Results
+from aggstudy.labelled.batch import Batch, Results
 from aggstudy.studies.experiments.base import (
     Cell,
     Experiment,
@@ -28,6 +29,7 @@ from aggstudy.studies.sections import Section, names_in
 from aggstudy.summaries import alpha_axis, percent_axis
 
 _BAND = {"band": ["lower", "value", "upper", "reach"]}
+_SIEVE_COST = 300.0  # nanoseconds per observation
 
 
 class TestSection(Section):
@@ -117,7 +119,9 @@ class ChangeExperiment(Experiment):
         fixed = {key: value for key, value in entry.options.items() if not isinstance(value, str)}
         draws = 1 if entry.bootstrap == "warp" else entry.bootstrap or 0
         once = build_test(entry.test, **fixed).cost
-        return np.asarray(n // m * (once + draws * (once + 8) + 30 * bool(draws)))
+        sharing = [name for name, e in self.entries.items() if e.bootstrap and e.test != "lr"]
+        sieve = _SIEVE_COST / len(sharing) if method in sharing else 0.0
+        return np.asarray(n // m * (once + draws * (once + 8) + sieve))
 
     def prepare(self, cell: Cell) -> Measure:
         entry = self.entries[cell.method]
@@ -127,10 +131,7 @@ class ChangeExperiment(Experiment):
             inputs["model"] = _assumed_model(entry, cell)
         elif entry.test == "cusum-known":
             inputs["scale"] = _long_run_deviation(_assumed_model(entry, cell))
-        if entry.bootstrap is None:
-            return _TestMeasure(test, test.method(pvalue=False), inputs, test.has_limit_law)
-        method = test.method(bootstrap=entry.bootstrap, seed=cell.seed)
-        return _TestMeasure(test, method, inputs, False)
+        return _TestMeasure(test, inputs, entry.bootstrap, cell.seed)
 
     def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
         statistic = records["statistic"]
@@ -160,17 +161,28 @@ class ChangeExperiment(Experiment):
 @dataclass(frozen=True)
 class _TestMeasure(Measure):
     test: ChangeTest
-    method: Method
     inputs: Mapping[str, Floats]
-    limit_pvalue: bool
+    bootstrap: int | str | None
+    seed: int
 
     def __call__(self, sample: Sample) -> Results:
+        def shared_sieve(values: Floats) -> Sieve:
+            # It costs more than any test, and depends only on how the series were differenced.
+            key = (Sieve, self.test.differences)
+            if key not in sample.shared:
+                sample.shared[key] = fit_sieve(values)
+            return cast(Sieve, sample.shared[key])
+
+        method = self.test.method(
+            pvalue=False, bootstrap=self.bootstrap, seed=self.seed, fitter=shared_sieve
+        )
         count = len(sample.replicate)
         inputs = {name: value[None].repeat(count, 0) for name, value in self.inputs.items()}
-        return self.method(Batch(sample.aggregated, sample.replicate, inputs), sample.codes)
+        return method(Batch(sample.aggregated, sample.replicate, inputs), sample.codes)
 
     def records(self, results: Results) -> Results:
-        if self.limit_pvalue:  # once for all tiles, since it costs more to call than to compute
+        # Once for all tiles, since the limit law costs more to call than to compute.
+        if self.bootstrap is None and self.test.has_limit_law:
             good = results["status"] == 0
             pvalue = np.full(len(good), np.nan)
             if good.any():
