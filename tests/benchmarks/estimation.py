@@ -1,60 +1,77 @@
-"""Time the estimators beside their peers: ``python tests/benchmarks/estimation.py``.
+"""Speed of the estimators, beside statsmodels and statsforecast.
 
-The series are ARMA(1,1) with a mean and n = 100. aggstudy fits a batch on two threads, and each
-peer fits series one after another. The ratio of CPU times shows the gain on equal cores.
+Run: python tests/benchmarks/estimation.py
+
+statsforecast is not a dependency, and is skipped if it is absent. It limits the versions of other
+packages, so give it an environment of its own:
+
+    python -m venv peer && peer/bin/pip install statsforecast
+    python tests/benchmarks/estimation.py peer/bin/python
+
+The series are ARMA(1,1) with a mean and n = 100. aggstudy fits a batch on two threads. The peers
+take one series at a time, so they are timed on a sample and scaled up.
 """
 
-import importlib.util
-import time
+import subprocess
+import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 import dask
 import numpy as np
 from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
 from statsmodels.tsa.arima.model import ARIMA
+from timing import best_of, report
 
 import aggstudy as ag
 
-SERIES, PEER_SERIES = 20_000, 200
+SERIES, SAMPLE = 20_000, 200
+
+STATSFORECAST = """
+import importlib.util, sys
+if importlib.util.find_spec("statsforecast"):
+    import numpy as np
+    from statsforecast.models import ARIMA
+    from timing import best_of
+    rows = np.load(sys.argv[1])
+    print(best_of(lambda: [ARIMA((1, 0, 1)).fit(y) for y in rows], 3))
+"""
 
 
-def per_series(work, count):
-    """The best wall and CPU microseconds of three runs, after one that warms up."""
-    times = []
-    for _ in range(4):
-        start = np.array([time.perf_counter(), time.process_time()])
-        work()
-        times.append([time.perf_counter(), time.process_time()] - start)
-    return np.min(times[1:], axis=0) / count * 1e6
+def scaled_up(peer, rows):
+    with warnings.catch_warnings(action="ignore"):
+        return best_of(lambda: [peer(y) for y in rows], 3) * SERIES / len(rows)
 
 
-def compare(name, ours, peer_name, peer, rows, target=None):
-    theirs = per_series(lambda: [peer(row) for row in rows], len(rows))
-    wall, cpu = theirs / ours
-    verdict = f" (target {target}x: {'met' if wall >= target else 'MISSED'})" if target else ""
-    print(
-        f"{name}: {ours[0]:.1f} us a series, {peer_name}: {theirs[0]:.0f} us: "
-        f"{wall:.0f}x{verdict}; {cpu:.0f}x in CPU time"
-    )
+def statsforecast_seconds(python, rows):
+    """The same for statsforecast under the interpreter `python`; None if that lacks it."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "rows.npy", rows)
+        command = [Path(python).absolute(), "-W", "ignore", "-c", STATSFORECAST, path]
+        printed = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+    return float(printed) * SERIES / len(rows) if printed else None
 
 
-def main():
-    warnings.simplefilter("ignore")
+def main(python=sys.executable):
     x = ag.simulate(ag.ARIMA(ar=[0.5], ma=[0.3], mean=1), 100, SERIES, seed=1).compute()
-    rows, x = x.values[:PEER_SERIES], x.chunk(replicate=SERIES // 4)
+    rows, x = x.values[:SAMPLE], x.chunk(replicate=SERIES // 4)
     with dask.config.set(scheduler="threads", num_workers=2):
-        stages = per_series(lambda: ag.hannan_rissanen(x, 1, 1, select=False).compute(), SERIES)
-        fit = per_series(lambda: ag.fit(x, (1, 0, 1)).compute(), SERIES)
+        stages = best_of(lambda: ag.hannan_rissanen(x, 1, 1, select=False).compute())
+        fit = best_of(lambda: ag.fit(x, (1, 0, 1)).compute(), 3)
 
-    compare("hannan_rissanen", stages, "statsmodels", lambda y: hannan_rissanen(y, 1, 1), rows, 100)
-    compare("fit", fit, "statsmodels", lambda y: ARIMA(y, order=(1, 0, 1)).fit(), rows[:30])
-    if importlib.util.find_spec("statsforecast") is None:
-        print("fit beside statsforecast: skipped, because statsforecast is not installed")
-        return
-    from statsforecast import models
-
-    compare("fit", fit, "statsforecast", lambda y: models.ARIMA((1, 0, 1)).fit(y), rows, 50)
+    peer = scaled_up(lambda y: hannan_rissanen(y, 1, 1), rows)
+    report("20,000 hannan_rissanen (target: 1/100)", stages, "statsmodels", peer)
+    peer = scaled_up(lambda y: ARIMA(y, order=(1, 0, 1)).fit(), rows[:30])
+    report("20,000 fit", fit, "statsmodels", peer)
+    if peer := statsforecast_seconds(python, rows):
+        report("20,000 fit (target: 1/50)", fit, "statsforecast", peer)
+    else:
+        print(
+            "Skipped statsforecast: pip install it in any environment, and give that one's python "
+            "to tests/benchmarks/estimation.py as its argument."
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
