@@ -2,7 +2,8 @@
 
 With nearly cancelling roots the likelihood has several maxima, one for each place where an AR
 root and an MA root can sit side by side. So stage 2's estimate is joined by white noise, and by
-estimates of lower order times a common factor.
+estimates of lower order times a common factor. In a very smooth series the zeros before the sample
+spoil stage 2, so a longer AR side also starts from one repeated root.
 """
 
 import numpy as np
@@ -30,6 +31,10 @@ def starting_points(y: Floats, e: Floats, orders: tuple[int, ...], restarts: boo
                 regular += [
                     np.vstack([-_times(-ar, factor), _times(ma, factor)]) for factor in factors
                 ]
+    if restarts and p > 2:
+        smooth = np.zeros_like(first)
+        smooth[:p] = -np.poly([_MODULUS] * p)[1:, None]
+        regular.append(smooth)
     points = np.zeros((y.shape[1], len(regular), sum(orders[:4])))
     points[:, :, : p + q] = np.transpose(regular, (2, 0, 1))
     if restarts and seasonal_q:

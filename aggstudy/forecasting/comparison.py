@@ -100,9 +100,11 @@ def efficiency(
     # every later error is a sum of them.
     result["lossless_always"] = result.lossless.isel(step=0, drop=True)
     result = result.isel(step=wanted - 1).assign_coords(step=("step", wanted, STEP_ATTRS))
-    for name, array in result.items():
-        array.attrs = {"long_name": _LONG_NAMES[name]} if name != "status" else dict(STATUS_ATTRS)
-    return result[[name for name in (*_LONG_NAMES, "status") if name in result]]
+    names = [name for name in _LONG_NAMES if name in result]
+    for name in names:
+        result[name].attrs = {"long_name": _LONG_NAMES[name]}
+    result["status"].attrs = dict(STATUS_ATTRS)
+    return result[[*names, "status"]]
 
 
 def variance_ratio(best: Any, other: Any) -> Any:
@@ -177,7 +179,7 @@ def _three_approaches(system: System, weights: Floats, steps: int) -> list[Float
 
 def _individual_variances(system: System, weights: Floats, ends: Array) -> Floats:
     """Each series' error is a sum of its own future innovations, and those filter all shocks."""
-    used, loadings, filters = np.flatnonzero(weights.any(axis=0)), [], []
+    used, loadings, filters = np.flatnonzero(weights.any(axis=0)).tolist(), [], []
     for i in used:
         ar, ma, difference = rows.polynomials(marginal(system, i))
         own = padded(multiply(floats(weights[:, i]), ma), ends[-1])[:, None, None]

@@ -140,7 +140,7 @@ def _individually(values: Floats, system: System, targets: Targets) -> list[Resu
     if targets.weights.ndim == 2:
         return [forecast_tile(values[:, i], marginal(system, i), targets) for i in range(system.k)]
     parts = []
-    for i in np.flatnonzero(targets.weights.any(axis=(0, 1))):
+    for i in np.flatnonzero(targets.weights.any(axis=(0, 1))).tolist():
         own = Targets(targets.ends, floats(targets.weights[..., i]), None)
         parts.append(forecast_tile(values[:, i], marginal(system, i), own))
     if code := max(part["status"][0] for part in parts):
@@ -164,7 +164,7 @@ def _individual_variance(system: System, n: int, ends: tuple[int, ...], packed: 
     errors = np.zeros((n + ends[-1], system.k, len(ends)))
     for j, end in enumerate(ends):
         errors[: n + end, :, j] = padded(weights[j], n + end)[::-1]
-    for i in np.flatnonzero(weights.any(axis=(0, 1))):
+    for i in np.flatnonzero(weights.any(axis=(0, 1))).tolist():
         model, own = marginal(system, i), Targets(np.array(ends), weights[..., i].copy(), None)
         model[rows.MEAN], negligible = 0, 1e-20 * np.abs(own.weights).max()
         for high in range(n, 0, -TILE):

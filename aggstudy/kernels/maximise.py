@@ -25,6 +25,10 @@ TOLERANCE = 1e-9
 LOOSE = 1e-3
 # So has one that the last three steps, between them, take less far than this.
 SETTLED = 1e-2
+# Beside a repeated unit root, rounding can pass for curvature and end a search on a slope. So where
+# the innovations have less than this variance, in a series scaled to 1, the end of a search is
+# compared with points at these distances, and it goes on from one that is better by SETTLED.
+SMOOTH, POLLS = 1e-4, (1.0, 0.3, 0.1, 0.03)
 
 
 @kernel
@@ -92,14 +96,20 @@ class Problem:
         angles = floats(starts.reshape(count * each, k).copy())
         _to_angles(angles, self.orders)
         series = np.repeat(np.arange(count), each)
-        costs, converged = np.empty(len(series)), np.zeros(len(series), bool)
+        costs, converged = np.full(len(series), np.inf), np.zeros(len(series), bool)
         jobs, history = np.arange(len(series)), []
         for step in STEPS:
-            angles[jobs], costs[jobs], converged[jobs] = self._search(
-                series[jobs], angles[jobs], step
-            )
+            angles[jobs], reached, converged[jobs] = self._search(series[jobs], angles[jobs], step)
+            # A step at which rounding spoils the stencil must not hand the lead to a worse start.
+            costs[jobs] = np.minimum(costs[jobs], reached)
             ranks = np.where(converged, costs - LOOSE, costs).reshape(count, each)
             best = np.arange(count) * each + ranks.argmin(axis=1)
+            smooth = np.intersect1d(best, jobs[costs[jobs] < 0.5 * len(self.y) * np.log(SMOOTH)])
+            for distance in POLLS if len(smooth) else ():
+                nearby, lowest = self._poll(series[smooth], angles[smooth], distance)
+                better = lowest < costs[smooth] - SETTLED
+                moved, nearby, lowest = smooth[better], nearby[better], lowest[better]
+                angles[moved], costs[moved], converged[moved] = nearby, lowest, False
             jobs = best[~converged[best]]
             if not len(jobs):
                 return angles[best], converged[best]
@@ -158,6 +168,14 @@ class Problem:
         _to_coefficients(points, self.orders, 1)
         found = evaluate(self.y, series.repeat(1 + k + k * k), points, self.orders, self.mean)
         return np.asarray(found[COST])
+
+    def _poll(self, series: Ints, angles: Floats, distance: float) -> tuple[Floats, Floats]:
+        """The best point of the stencil around each row of `angles`, and its cost."""
+        count, k = angles.shape
+        size = 1 + k + k * k
+        costs = np.nan_to_num(self._costs(series, angles, distance), nan=np.inf)
+        chosen = np.arange(count) * size + costs.reshape(count, size).argmin(axis=1)
+        return newton.stencils(angles, distance, np.zeros(k, np.int64))[chosen], costs[chosen]
 
     def _noise(self, series: Ints, angles: Floats) -> Floats:
         """How far rounding moves each cost."""

@@ -27,8 +27,13 @@ def coefficients(name: str, values: Any) -> list[Any]:
         return [values]
     if isinstance(values, str) or values is None:
         raise InputError(f"{name} = {values!r} is not allowed: give a list, one entry for each lag")
-    is_list = isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0
-    return list(values) if is_list else [values]
+    return list(values) if is_list(values) else [values]
+
+
+def is_list(value: Any) -> bool:
+    """Whether `value` has entries, as a text and an array without dimensions have not."""
+    sized = getattr(value, "ndim", 1) > 0
+    return sized and isinstance(value, Iterable) and not isinstance(value, str)
 
 
 def build_table(parts: Mapping[str, Any], scalars: Mapping[str, Any]) -> xr.DataArray:
@@ -65,11 +70,17 @@ def check_table(table: xr.DataArray) -> None:
             for name in ("ar", "seasonal_ar")
         }
         name = max(modulus, key=lambda part: modulus[part])
+        given = f"{name} = {fields[name][index].tolist()}{describe_cell(table, index)}"
+        remedy = f"Write a unit root as {'d' if name == 'ar' else 'seasonal_d'}=1"
+        if modulus[name] < 1 - 1e-5:
+            raise InputError(
+                f"{given} has so many roots near the unit circle that double precision cannot "
+                f"tell whether it is stationary. {remedy}"
+            )
         fault = "is explosive" if modulus[name] > 1 + 1e-6 else "has a unit root"
         raise InputError(
-            f"{name} = {fields[name][index].tolist()}{describe_cell(table, index)} {fault}: "
-            f"its largest inverse root has modulus {modulus[name]:.6g}, and all must be below 1. "
-            f"Write a unit root as {'d' if name == 'ar' else 'seasonal_d'}=1"
+            f"{given} {fault}: its largest inverse root has modulus {modulus[name]:.6g}, and all "
+            f"must be below 1. {remedy}"
         )
 
 

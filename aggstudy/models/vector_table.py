@@ -22,7 +22,7 @@ from aggstudy.labelled.axes import (
 )
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.system import System, inverse_roots
-from aggstudy.models.table import flat_rows
+from aggstudy.models.table import flat_rows, is_list
 
 DIMS = {
     "ar": ("lag", "series", "source"),
@@ -113,7 +113,7 @@ def _entries(name: str, value: Any, dims: tuple[str, ...]) -> Array:
         held = [dim for dim in dims if dim in value.dims]
         count = value.sizes[held[0]] if held else 0
         items = [value.isel({held[0]: i}, drop=True) for i in range(count)] if held else None
-    elif isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+    elif is_list(value):
         items = list(value.to_numpy() if isinstance(value, pd.DataFrame) else value)
     else:
         items = None

@@ -89,8 +89,8 @@ def block_weights(m: int, how: str = "sum", weights: Any = None, k: int | None =
         )
     if isinstance(weights, xr.DataArray) and weights.dims == ("series",):
         over_time = block_weights(m, how)
-        values = np.outer(over_time.values, checks.numeric("weights", weights.values))
-        return Weights(block_weights(m, "sum", values, k).values, over_time.divisor)
+        both = np.outer(over_time.values, checks.numeric("weights", weights.values))
+        return Weights(block_weights(m, "sum", both, k).values, over_time.divisor)
     if weights is None:
         values = np.ones(m) if how in ("sum", "mean") else np.zeros(m)
         values[0 if how == "first" else -1] = 1.0

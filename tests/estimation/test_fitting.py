@@ -213,3 +213,11 @@ def test_overfitted_trending_series_converge():
 def test_bad_arguments(options, message):
     with pytest.raises(ag.InputError, match=message):
         ag.fit(NILE, **options)
+
+
+@pytest.mark.parametrize("roots", [[0.995] * 3, [0.999] * 3, [0.98] * 4])
+def test_rounding_beside_a_repeated_root_is_not_taken_for_a_maximum(roots):
+    # The true variance is 1, and its estimate has a standard error of 0.14.
+    fit = ag.fit(ag.simulate(ag.ARIMA.from_roots(roots), 100, 100, 1), (len(roots), 0, 0)).compute()
+    assert (fit.status == 0).any()
+    assert fit.sigma2.max() < 1.7

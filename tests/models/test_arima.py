@@ -44,3 +44,8 @@ def test_a_model_is_immutable_and_travels(model):
 def test_bad_input(arguments, message):
     with pytest.raises(ag.InputError, match=message):
         ag.ARIMA(**arguments)
+
+
+def test_crowded_roots_are_not_called_a_unit_root():
+    with pytest.raises(ag.InputError, match="cannot tell whether it is stationary"):
+        ag.ARIMA.from_roots([0.998] * 5)

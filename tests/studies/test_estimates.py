@@ -180,3 +180,14 @@ def test_shin_and_lee_at_n_100():
     for _, table in both.groupby("fit"):
         assert table.value.corr(table.sign_reversed_count) > 0.95
     assert result.largest_error.sel(fit="full").median(CELLS) > 1e6
+
+
+def test_the_true_model_is_exact_with_crowded_roots():
+    own = ag.run(study({"fits": ["true"]}, model={"ar_roots": [0.999] * 4}, replicates=400))
+    assert abs(own.relative_mse.item() - 1) < 4 * np.sqrt(2 / 400)
+    assert own.conditional_mse.item() == pytest.approx(own.innovation_variance.item())
+
+
+def test_an_aggregate_without_a_model_is_reported():
+    with pytest.raises(ag.ConvergenceError, match="m = 3"):
+        ag.run(study(model={"ar": [0.5], "sigma2": 1e308}))

@@ -22,6 +22,7 @@ from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.kernels.montecarlo import Figure
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Results
+from aggstudy.models.aggregate import not_converged
 from aggstudy.studies.experiments.base import (
     Cell,
     Experiment,
@@ -190,6 +191,8 @@ class EstimationExperiment(Experiment):
 
     def prepare(self, cell: Cell) -> Measure:
         entry, truth = self.entries[cell.method], cell.aggregate_model
+        if np.isnan(truth[0]):
+            raise not_converged(cell.m, "")
         original = None
         if self.section.disaggregate:
             original = self._fitter(entry.fit, cell.model, *entry.original_orders)

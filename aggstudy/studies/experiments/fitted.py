@@ -8,9 +8,12 @@ import numpy as np
 
 from aggstudy.estimation.likelihood import difference
 from aggstudy.estimation.regression import padded
+from aggstudy.forecasting.tiles import forecast_tile
 from aggstudy.kernels import likelihood, rows, status
 from aggstudy.kernels.compiled import Floats, Ints, floats, ints
+from aggstudy.kernels.forecast import CROWDED
 from aggstudy.kernels.hannan_rissanen import recursive_residuals
+from aggstudy.kernels.polynomials import autocovariance
 from aggstudy.labelled.batch import Batch, Method, Results
 
 
@@ -71,12 +74,26 @@ class Known(Fitter):
         fit = {name: value.repeat(len(replicate), 0) for name, value in self.parameters.items()}
         return fit | {"status": np.full(len(replicate), status.OK if len(w) else status.TOO_SHORT)}
 
+    def __call__(self, past: Floats, future: Floats, replicate: Ints) -> tuple[Results, Floats]:
+        fit, errors = super().__call__(past, future, replicate)
+        if self._crowded:
+            errors = future - forecast_tile(past, self.truth, len(future))["forecast"].T
+        return fit, errors
+
+    @cached_property
+    def _crowded(self) -> bool:
+        """Whether the likelihood's filter would lose its digits. The exact one compiles longer."""
+        ar = rows.polynomials(self.truth)[0]
+        return not 0.5 < autocovariance(ar, ar[:1], 1)[0] < CROWDED
+
     def coefficients(self, name: str, lags: int) -> Floats:
         """The ``ar`` or ``ma`` coefficients at lags 1 to `lags`."""
         return np.asarray(padded(self.parameters[name][:, :lags], lags)[0])
 
     def error_variance(self, n: int) -> float:
         """The exact variance of the one-step forecast error after `n` observations."""
+        if self._crowded:
+            return float(forecast_tile(np.zeros((n, 1)), self.truth, 1)["variance"][0, 0])
         ar, ma = self.parameters["ar"], self.parameters["ma"]
         seen = np.zeros((max(n + 1 - len(rows.polynomials(self.truth)[2]), 0), 1))
         orders = ints([ar.size, ma.size, 0, 0, 1])

@@ -126,7 +126,7 @@ class _ForecastMeasure(Measure):
         """The exact error variance, which does not depend on the observations."""
         n, m = self.cell.n, self.cell.m
         results = self._forecast(approach, np.zeros((n, 1)), np.zeros((n // m, 1)))
-        return results["variance"][0, self.steps - 1]
+        return np.asarray(results["variance"][0, self.steps - 1])
 
     def _errors(self, approach: str, sample: Sample) -> Floats:
         key = ("forecast", approach)
