@@ -249,3 +249,38 @@ def test_any_float_comes_back_exactly(seed, delimiter):
     check(read(text), days, values)
     if delimiter != ",":
         check(read(text.replace(".", ",")), days, values)
+
+
+def test_a_minus_after_the_number_is_its_sign():
+    x = read(table(range(2001, 2005), ["0.28-", "1.5", "3-", '"1,200.5-"']))
+    check(x, dates("2001", 4), [-0.28, 1.5, -3, -1200.5])
+    assert "negative" in x.attrs["notes"]
+    assert "not a finite number" in refusal(table(range(2001, 2005), [1, "-2-", 3, 4]))
+
+
+def long_table(first_label):
+    labels = [first_label, *["Côte d'Ivoire"] * 3]
+    rows = [f'"{label}",{2001 + i},{i}\nFrance,{2001 + i},9' for i, label in enumerate(labels)]
+    return "\n".join(["country,year,gdp", *rows])
+
+
+@pytest.mark.parametrize(
+    "label", ["Côte\u00a0d'Ivoire", "Côte d\u2019Ivoire", "Côte\td'Ivoire", "Co\u0302te d'Ivoire"]
+)
+def test_a_label_that_is_typed_another_way_loses_no_row(label):
+    x = read(long_table(label), where={"country": "Côte d'Ivoire"})
+    check(x, dates("2001", 4), [0, 1, 2, 3])
+
+
+def test_rows_of_a_label_that_nearly_matches_are_not_left_out_silently():
+    x = read(long_table("COTE D'IVOIRE"), where={"country": "Côte d'Ivoire"})
+    check(x, dates("2002", 3), [1, 2, 3])
+    assert "COTE D'IVOIRE" in x.attrs["notes"]
+
+
+def test_an_insee_series_is_named_by_its_title():
+    head = (
+        '"Libellé";"Indice"\n"idBank";"001759970"\n"Mise à jour";"15/11/2024 08:45"\n"Période";""'
+    )
+    x = read(table(["2020-T1", "2020-T2", "2020-T3"], [1, 5, 2], head, ";"))
+    check(x, dates("2020-01", 3, 3), [1, 5, 2], "Indice")

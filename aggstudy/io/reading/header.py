@@ -107,7 +107,9 @@ def _best(rows: list[Row], values: list[int]) -> Row:
             earlier = [r for r in rows if r.position == row.position - 1 and _is_names(r.cells)]
             return earlier[0] if earlier else row
     for row in rows:
-        if key(row.cells[0]) in ("title", "seriesid") or (not row.cells[0] and row is rows[0]):
+        if key(row.cells[0]) in ("title", "seriesid", "libelle") or (
+            not row.cells[0] and row is rows[0]
+        ):
             return row
     plain = [row for row in rows if row.cells[0] and not _are_units(row.cells)]
     return (plain or rows)[-1]

@@ -7,22 +7,31 @@ from aggstudy.errors import InputError
 from aggstudy.io.reading.request import listed, option, shown
 from aggstudy.io.reading.words import key
 
+_KEYBOARD = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2011\u2013\u2014", "''\"\"----")
+
 
 def matches(wanted: str, names: Sequence[str], *, loosely: bool = True) -> list[int]:
-    """Find a name: exactly, else in any letter case, else ignoring spaces and punctuation."""
-    forms: list[Callable[[str], str]] = [str.strip, _folded]
-    for form in [*forms, key] if loosely else forms:
+    """Find a name: as typed, else in any letter case.
+
+    `loosely` wants one name: it tries the very characters first, and ignores punctuation last.
+    """
+    forms: list[Callable[[str], str]] = [_as_typed, _folded]
+    for form in [str.strip, *forms, key] if loosely else forms:
         target = form(wanted)
         if found := [index for index, name in enumerate(names) if name and form(name) == target]:
             return found if target else []
     return []
 
 
-def _folded(name: str) -> str:
-    """Ignore letter case, runs of spaces, and whether accents are composed with their letters."""
+def _as_typed(name: str) -> str:
+    """Ignore the kinds of spaces, quotes and dashes, and how accents are composed."""
     # In an ASCII locale, UTF-8 typed on the command line arrives as escaped bytes.
     name = name.encode(errors="surrogateescape").decode(errors="replace")
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFC", name).translate(_KEYBOARD).split())
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", _as_typed(name)).casefold()
 
 
 def find_name(

@@ -23,6 +23,7 @@ _FLAG = r"\ [bcdefinprsuvz]{1,3}|\ ?[pPrR]|\ ?E|\ ?\*+|\ ?[(\[][A-Za-z]{1,3}[)\]
 _NUMBER = re.compile(
     rf"""\s*(?P<open>\()?(?P<sign>[-+\u2212\u2013])?(?:(?P<unit>[$€£¥₹])\s?(?P<late>-)?)?
     (?P<body>[.,]?0(?:[0.,'\u2019\ \u00a0\u2009\u202f]*0)?\.?)(?P<exponent>[eE][-+]?0+)?
+    (?(sign)|(?(open)|(?(late)|(?P<trailing>-)?)))
     (?:\s?(?P<suffix>[%$€£¥₹]))?(?(open)\))(?P<flag>(?!\ bn)(?:{_FLAG}))?\s*""",
     re.VERBOSE,
 )
@@ -220,7 +221,7 @@ def _convert(shapes: Shapes, rows: Integers, form: Form, mark: str) -> Floats:
         mark == "."
         and not shape.strip(" 0.+-eE")
         and " " not in shape.strip()
-        and not match["flag"]
+        and not (match["flag"] or match["trailing"])
     ):
         return shapes.cells[rows].astype(np.float64)
     keep = [i for i in range(*match.span("body")) if shape[i] in ("0", mark)]
@@ -228,8 +229,8 @@ def _convert(shapes: Shapes, rows: Integers, form: Form, mark: str) -> Floats:
     characters = np.ascontiguousarray(shapes.characters(shape, rows)[:, keep], dtype=np.uint8)
     characters[characters == ord(",")] = ord(".")
     values = characters.view(f"S{len(keep)}").ravel().astype(np.float64)
-    negative = match["open"] or match["late"] or match["sign"] not in (None, "+")
-    return -values if negative else values
+    marked = match["open"] or match["late"] or match["trailing"]
+    return -values if marked or match["sign"] not in (None, "+") else values
 
 
 def _note_decorations(column: Column, shapes: Shapes, request: Request) -> None:
@@ -248,3 +249,5 @@ def _note_decorations(column: Column, shapes: Shapes, request: Request) -> None:
         request.note(f"The flags {listed(flags)} were left off {counted(count, 'value')}.")
     if any(form.match["open"] for form, _ in forms):
         request.note("Values in parentheses were read as negative.")
+    if any(form.match["trailing"] for form, _ in forms):
+        request.note("Values with a minus after them were read as negative.")

@@ -33,6 +33,10 @@ def choose_rows(table: Table, request: Request) -> Table:
                 f"no row has {shown(value)} in {shown(table.title(index))}: for "
                 f"{option('where')}, choose among {listed(dict.fromkeys(labels), 20)}"
             )
+        # A label that is misspelt in the first or last rows would leave no gap to show it.
+        wanted, kept = key(labels[found[0]]), set(found)
+        if near := [text for i, text in enumerate(labels) if i not in kept and key(text) == wanted]:
+            request.note(f"Left out the rows of {listed(near, 4)}, which is not {shown(value)}.")
         table = table.take(np.isin(codes, found))
     return table
 
