@@ -29,9 +29,14 @@ def choose(cube: xr.Dataset, name: str | None, selected: Sequence[str] = ()) -> 
 
 
 def wide(cube: xr.Dataset, name: str, *, errors: bool = False, most: int = MOST_ROWS) -> Table:
-    """For reading: one dimension across, and rounded. `errors` adds each figure's in brackets."""
+    """For reading: one dimension across, and rounded. `errors` adds each figure's in brackets.
+
+    Past `most` rows, parameters rest at one label each, so that every test or fit is still seen.
+    """
+    across = next((d for d in _ACROSS if 1 < cube[name].sizes.get(d, 0) <= _MOST_COLUMNS), None)
+    resting = _resting(cube[name], across, most)
+    cube = cube.isel(resting)
     variable = cube[name]
-    across = next((d for d in _ACROSS if 1 < variable.sizes.get(d, 0) <= _MOST_COLUMNS), None)
     down = [str(dim) for dim in variable.dims if dim != across]
     shape = (math.prod(variable.sizes[d] for d in down), variable.sizes.get(across, 1))
     if most == MOST_ROWS:
@@ -40,7 +45,7 @@ def wide(cube: xr.Dataset, name: str, *, errors: bool = False, most: int = MOST_
     def grid(array: xr.DataArray) -> np.ndarray:
         return array.broadcast_like(variable).transpose(*down, ...).values.reshape(shape)
 
-    values, mcse = grid(variable).astype(float), cubes.companion(cube, name, "mcse")
+    values, mcse = grid(variable), cubes.companion(cube, name, "mcse")
     cells = [[_rounded(value) for value in row] for row in values[:most]]
     if errors and mcse is not None:
         for row, own in zip(cells, grid(mcse), strict=False):
@@ -58,6 +63,10 @@ def wide(cube: xr.Dataset, name: str, *, errors: bool = False, most: int = MOST_
         notes.append(f"Up to {failed.values.max()} replicates of a cell failed, and are left out.")
     if np.isnan(values).any():
         notes.append("A dash marks a figure that is not defined.")
+    if resting:
+        notes.append(
+            f"This is one label of {' and of '.join(resting)}: see all with aggstudy show."
+        )
     if shape[0] > most:
         notes.append(
             f"These are the first {most} of {shape[0]:,} rows: see all with aggstudy show."
@@ -85,6 +94,18 @@ def long(cube: xr.Dataset, name: str) -> Table:
     return Table([*fixed, *dims, *(str(array.name) for array in arrays)], rows)
 
 
+def _resting(variable: xr.DataArray, across: str | None, most: int) -> dict[str, int]:
+    """The last parameters, as few as leave `most` rows, and a position in each."""
+    down = [str(dim) for dim in variable.dims if dim != across and variable.sizes[dim] > 1]
+    numeric = [dim for dim in down if dim != "m" and cubes.is_numeric(variable, dim)]
+    dims: list[str] = []
+    while most < MOST_ROWS and len(numeric) > 1:
+        if math.prod(variable.sizes[dim] for dim in down if dim not in dims) <= most:
+            break
+        dims.insert(0, numeric.pop())
+    return cubes.resting_positions(variable, dims) if dims else {}
+
+
 def _fixed(variable: xr.DataArray) -> dict[str, str]:
     return {str(name): cubes.label(c) for name, c in variable.coords.items() if c.ndim == 0}
 
@@ -107,7 +128,11 @@ def _error_notes(mcse: np.ndarray, shown: bool) -> list[str]:
 def _rounded(value: float) -> str:
     if np.isnan(value):
         return "-"
-    return f"{value:.3f}" if value == 0 or 1e-4 <= abs(value) < 1e6 else f"{value:.3g}"
+    if isinstance(value, np.integer | np.bool_):
+        return str(int(value))
+    if value != 0 and abs(value) < 1e-3:  # three decimals would make it look like zero
+        return f"{value:.2g}"
+    return format(value, "z.3f" if abs(value) < 1e3 else ".0f" if abs(value) < 1e6 else ".3g")
 
 
 def _check_size(rows: int) -> None:

@@ -72,7 +72,8 @@ def roots(
     for axes, (row, side) in zip(sheet.axes, ((r, s) for r in rows for s in _SIDES), strict=True):
         draw = _in_plane if in_plane else _against_order
         legend |= draw(axes, row[side], along)
-        titles.append(text.sentence(_SIDES[side], text.place(row, dims if in_plane else [])))
+        name = _SIDES[side] if row[side].notnull().any() else f"No {_SIDES[side]}"
+        titles.append(text.sentence(name, text.place(row, dims if in_plane else [])))
     names = (text.axis_title(along, 2), "inverse root")
     sheet.label(*(("real part", "imaginary part") if in_plane else names))
     kind = how if weights is None else "weighted sum"

@@ -89,6 +89,8 @@ def name_ticks(ax: Axes, side: str, coordinate: xr.DataArray) -> None:
 def set_y(ax: Axes, part: Slice, guide: xr.DataArray | None) -> None:
     """Choose the vertical scale, on which all the cells of `part` fit but the wild ones."""
     values, half = part.tame, np.nan_to_num(finite(part.data["mcse"]))
+    if part.data["wild"].any():  # then the widest bands are of means that nearly exploded
+        half = np.minimum(half, np.median(half))
     if np.isnan(values).all():
         return
     if is_wide(part.figure, values):

@@ -123,19 +123,20 @@ function labelWidth(axis, positions) {
 }
 
 // An exploding estimate can reach 1e30 and flatten every other value. Then return the range of
-// the others, and a warning that says so.
+// the others, the size beyond which a value is wild, and a warning that says so.
 function withoutWild(values) {
   const numbers = values.filter((value) => value !== null);
   const sizes = Float64Array.from(numbers, Math.abs).sort();
   const [usual, largest] = [sizes[Math.floor(0.75 * (sizes.length - 1))], sizes.at(-1)];
   if (!(usual > 0 && largest > 1e4 * Math.max(usual, 1))) return undefined;
-  const tame = numbers.filter((value) => Math.abs(value) <= 10 * usual);
+  const limit = 10 * usual;
+  const tame = numbers.filter((value) => Math.abs(value) <= limit);
   const [low, high] = [Math.min(...tame), Math.max(...tame)];
   const margin = 0.08 * (high - low || usual);
   const warning =
     `Off the scale: ${formatCount(numbers.length - tame.length)} of the values drawn, ` +
     `up to ${formatNumber(largest, 2)} in size. The table has them.`;
-  return { range: [low - margin, high + margin], warning };
+  return { range: [low - margin, high + margin], limit, warning };
 }
 
 // Mark the points ({x, y, cell}) at which replicates failed; of very many, those with the most.

@@ -29,18 +29,19 @@ function lineView(slice, panels, state, width, palette) {
   const shown = { x, colour, facet };
   const grid = panelGrid(facet.length, width, state.shared ? 24 : 66, 74);
   const errors = state.errors && slice.mcse;
-  const traces = facet.flatMap((k, n) => {
-    const lines = colour.map((j, rank) => lineOf(slice, shown, j, k, rank, palette));
-    return [
+  const drawn = facet.map((k) =>
+    colour.map((j, rank) => lineOf(slice, shown, j, k, rank, palette)),
+  );
+  const wild = state.shared || facet.length === 1 ? setAside(slice, drawn, errors) : undefined;
+  const traces = drawn.flatMap((lines, n) =>
+    [
       ...(errors && isContinuous(slice.x) ? lines.map((line) => bandTrace(slice, line)) : []),
       ...nominalTraces(slice, lines),
       ...lines.map((line) => valueTrace(slice, line, errors, n === 0)),
       ...ringTraces(slice, lines, grid),
-    ].map((trace) => ({ ...trace, ...onPanel(n) }));
-  });
-  const oneScale = state.shared || facet.length === 1;
-  const values = traces.flatMap(({ meta, y }) => (meta === "value" ? y : []));
-  const wild = oneScale ? withoutWild(values) : undefined;
+      ...(wild ? lines.flatMap((line) => arrowTraces(line, wild.range)) : []),
+    ].map((trace) => ({ ...trace, ...onPanel(n) })),
+  );
   const yOf = (n) => ({
     ...(wild && { range: [...wild.range] }),
     type: "linear",
@@ -64,6 +65,7 @@ function lineView(slice, panels, state, width, palette) {
     across.type === "log" && "The x axis is logarithmic.",
     slice.nominal && "Dashed: the nominal level.",
     traces.some(({ meta }) => meta === "failed") && "Rings: replicates failed.",
+    wild && "Arrows: off the scale.",
   ];
   return { shown, key, warning: wild?.warning, chart: { traces, layout } };
 }
@@ -125,6 +127,38 @@ function viridisAt(share) {
 }
 
 const halfWidth = (slice, { cell }) => finite(BAND_ERRORS * slice.mcse(...cell));
+
+// Take the wild values out of their lines, whose bands would otherwise flood the panels. Return
+// what `withoutWild` does, with room in the range for a usual band.
+function setAside(slice, panels, errors) {
+  const points = panels.flat().flatMap((line) => line.points);
+  const wild = withoutWild(points.map(({ y }) => y));
+  if (!wild) return undefined;
+  for (const point of points)
+    if (Math.abs(point.y) > wild.limit) Object.assign(point, { beyond: point.y, y: null });
+  const halves = points.map((point) => (errors && point.y !== null ? halfWidth(slice, point) : 0));
+  const half = Float64Array.from(halves).sort()[Math.floor(0.9 * (halves.length - 1))];
+  return { ...wild, range: [wild.range[0] - half, wild.range[1] + half] };
+}
+
+function arrowTraces({ rank, colour, points }, [low, high]) {
+  const beyond = points.filter((point) => point.beyond !== undefined);
+  if (!beyond.length) return [];
+  const inset = 0.01 * (high - low);
+  const symbol = beyond.map((point) => (point.beyond > 0 ? "arrow-up" : "arrow-down"));
+  const trace = {
+    meta: "wild",
+    legendgroup: `${rank}`,
+    showlegend: false,
+    x: beyond.map(({ x }) => x),
+    y: beyond.map((point) => (point.beyond > 0 ? high - inset : low + inset)),
+    mode: "markers",
+    marker: { color: colour, size: 11, symbol },
+    hoverinfo: "none",
+    cellAt: ({ pointNumber }) => beyond[pointNumber].cell,
+  };
+  return [trace];
+}
 
 function valueTrace(slice, { name, rank, colour, marked, points }, errors, inLegend) {
   const y = points.map((point) => point.y);

@@ -12,7 +12,7 @@ function formatNumber(value, digits = 4) {
   if (Number.isNaN(value)) return "–";
   if (!Number.isFinite(value)) return value > 0 ? "∞" : "-∞";
   const size = Math.abs(value);
-  if (size >= 1e9 || (size > 0 && size < 1e-5)) return value.toExponential(digits - 1);
+  if (size >= (Number.isInteger(value) ? 1e9 : 1e6) || (size > 0 && size < 1e-5)) return value.toExponential(digits - 1);
   if (Number.isInteger(value) || size >= 10 ** digits - 0.5) return value.toFixed(0);
   return value.toPrecision(digits);
 }
