@@ -10,6 +10,7 @@ from aggstudy import __version__
 from aggstudy.cli.analyze import analyze
 from aggstudy.cli.explore import explore
 from aggstudy.cli.plot import plot
+from aggstudy.cli.reproduce import reproduce
 from aggstudy.cli.run import run, studies
 from aggstudy.cli.show import show
 from aggstudy.errors import AggstudyError
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyze, run, studies, show, explore, plot):
+for command in (analyze, run, studies, show, explore, plot, reproduce):
     app.command()(command)
 
 

@@ -1,0 +1,70 @@
+"""The command ``aggstudy reproduce``."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+# Fewer leave the 99th percentile without an error, and any rate within reach of any other.
+FEWEST = 500
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[PAPER]",
+            help="lee-wei, pino-morettin, shin-lee, wu or lee-park. By default all five.",
+        ),
+    ] = None,
+    cells: Annotated[bool, typer.Option("--cells", help="List every cell.")] = False,
+    format: Annotated[
+        str,
+        typer.Option(
+            metavar="table|csv|markdown|latex", help="CSV always has every cell, with all digits."
+        ),
+    ] = "table",
+    replicates: Annotated[
+        int | None,
+        typer.Option(metavar="R", help=f"In place of each study's number; at least {FEWEST}."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads; all cores by default.")
+    ] = None,
+) -> None:
+    """Compare the papers' tables with ours. The exit status is 1 if a difference is unexplained."""
+    import pandas as pd
+
+    from aggstudy.labelled import checks
+    from aggstudy.studies.progress import Reporter, compile_notice
+    from aggstudy.studies.reproduction import PAPERS, verdicts
+    from aggstudy.studies.runner import run
+    from aggstudy.views import reproduction as views
+    from aggstudy.views.text import FORMATS
+
+    checks.choice("--format", format, FORMATS)
+    papers = list(PAPERS) if paper is None else [checks.choice("the paper", paper, PAPERS)]
+    if replicates is not None:
+        checks.whole("--replicates", replicates, FEWEST)
+    if workers is not None:
+        checks.whole("--workers", workers, 1)
+    judged, reasons = [], {}
+    with compile_notice():
+        for name in papers:
+            Reporter(True).note(f"Reproducing {name}.")
+            for table in PAPERS[name](partial(run, replicates=replicates, workers=workers)):
+                judged.append(verdicts.judge(name, table))
+                reasons |= {reason.name: reason.text for reason in table.reasons}
+    found = pd.concat(judged, ignore_index=True)
+
+    if format == "csv":
+        tables = [views.spreadsheet(found, reasons)]
+    else:
+        tables = [
+            (views.listing if cells else views.examples)(found, reasons),
+            views.summary(found),
+        ]
+    typer.echo("\n\n".join(table.render(format) for table in tables))
+    if count := int((found.verdict == verdicts.UNEXPLAINED).sum()):
+        typer.echo(f"Unexplained disagreements: {count}.", err=True)
+        raise typer.Exit(1)

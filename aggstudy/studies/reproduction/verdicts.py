@@ -1,0 +1,51 @@
+"""Whether each cell agrees, disagrees as it is known to, or disagrees unexplained."""
+
+import numpy as np
+import pandas as pd
+
+from aggstudy.datasets import FOLDER
+from aggstudy.studies.reproduction.comparison import Comparison
+
+AGREES, KNOWN, UNEXPLAINED = VERDICTS = ("agrees", "known", "unexplained")
+# In standard errors. Chance exceeds it in one cell of 2000, and the largest table has 600.
+LIMIT = 3.5
+KNOWN_FILE = FOLDER / "reproduction" / "disagreements.csv"
+# Nearer cells are recorded too, since another run's noise could carry them over the limit.
+_RECORDED = 1.5
+
+
+def judge(paper: str, comparison: Comparison) -> pd.DataFrame:
+    """Each cell with its ``distance`` from the printed value, its ``verdict`` and its ``reason``.
+
+    A disagreement is known only if `KNOWN_FILE` lists that cell with that printed value, and ours
+    agrees with the value expected there.
+    """
+    cells = _named(paper, comparison)
+    listed = cells.merge(
+        pd.read_csv(KNOWN_FILE), how="left", on=["paper", "table", "cell"], suffixes=("", "_then")
+    )
+    drift = comparison.distance(*listed[["expected", "replicates"]].to_numpy(float).T)
+    same = np.isclose(listed.printed, listed.printed_then.astype(float), rtol=1e-9)
+    agrees, known = cells.distance.abs() <= LIMIT, same & (np.abs(drift) <= LIMIT)
+    verdict = np.select([agrees, known], [AGREES, KNOWN], UNEXPLAINED)
+    return cells.assign(verdict=verdict, reason=np.where(verdict == KNOWN, listed.reason, ""))
+
+
+def record(paper: str, comparison: Comparison) -> pd.DataFrame:
+    """The rows of `KNOWN_FILE`: the cells that are off, and that one of the reasons concerns."""
+    own = comparison.cells.reset_index(drop=True)
+    reason = pd.Series("", own.index)
+    for candidate in reversed(comparison.reasons):
+        reason[own.query(candidate.where).index] = candidate.name
+    cells = _named(paper, comparison).assign(
+        expected=own.get("reference", own.ours), replicates=own.replicates, reason=reason
+    )
+    off = (cells.distance.abs() > _RECORDED) & (reason != "")
+    return cells[off].drop(columns=["ours", "mcse", "distance"])
+
+
+def _named(paper: str, comparison: Comparison) -> pd.DataFrame:
+    values = {name: comparison.cells[name].to_numpy(float) for name in ("printed", "ours", "mcse")}
+    names = {"paper": paper, "table": comparison.table, "cell": comparison.labels}
+    distance = comparison.distance(values["printed"], comparison.replicates)
+    return pd.DataFrame({**names, **values, "distance": distance})
