@@ -24,7 +24,8 @@ _BEST_FIRST = ("value", "power", "efficiency", "percentile", "size", "rejection_
 _REJECTION_RATES = {"size", "rejection_rate", "power", "rejection rate", "size-adjusted power"}
 _WITHOUT_CHANGE = ("size", "critical_value", "percentile")
 MOST_COLOURS = 12
-_MOST_FACETS = 6
+MOST_FACETS = 6
+_MOST_TESTS = 9
 _MOST_LINES = 48
 
 
@@ -238,8 +239,9 @@ def layout(cube: xr.Dataset, name: str) -> Layout:
 
     few = [dim for dim in free if dim != x and cube.sizes[dim] <= MOST_COLOURS]
     colour = _first(["approach", "fit", "m", *numeric, *few], few)
-    panels = min(_MOST_FACETS, _MOST_LINES // cube.sizes.get(colour, 1))
-    fewer = [dim for dim in few if dim != colour and cube.sizes[dim] <= panels]
+    fitting = [d for d in few if cube.sizes[d] * cube.sizes.get(colour, 1) <= _MOST_LINES]
+    most = {dim: _MOST_TESTS if dim == "test" else MOST_FACETS for dim in fitting}
+    fewer = [dim for dim in fitting if dim != colour and cube.sizes[dim] <= most[dim]]
     facet = _first(["test", "m", *fewer], fewer)
     others = [dim for dim in dims if dim not in (x, colour, facet)]
     return Layout(x, colour, facet, resting_positions(variable, others))

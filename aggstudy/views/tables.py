@@ -97,12 +97,12 @@ def long(cube: xr.Dataset, name: str) -> Table:
 def _resting(variable: xr.DataArray, across: str | None, most: int) -> dict[str, int]:
     """The last parameters, as few as leave `most` rows, and a position in each."""
     down = [str(dim) for dim in variable.dims if dim != across and variable.sizes[dim] > 1]
-    numeric = [dim for dim in down if dim != "m" and cubes.is_numeric(variable, dim)]
+    parameters = [dim for dim in down[1:] if dim != "m"]
     dims: list[str] = []
-    while most < MOST_ROWS and len(numeric) > 1:
+    while most < MOST_ROWS and parameters:
         if math.prod(variable.sizes[dim] for dim in down if dim not in dims) <= most:
             break
-        dims.insert(0, numeric.pop())
+        dims.insert(0, parameters.pop())
     return cubes.resting_positions(variable, dims) if dims else {}
 
 

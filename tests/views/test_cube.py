@@ -114,3 +114,14 @@ def test_layout_rests_where_there_are_numbers():
         {"value": value.where((value.a == 3) & (value.b == 17) & (value.alpha > 0.1))}
     )
     assert layout(cube, "value").fixed == {"a": 3, "b": 17, "alpha": 2}
+
+
+def test_each_of_many_tests_gets_a_panel():
+    axes = {
+        "test": list("abcdefghi"),
+        "phi": [0.1, 0.2, 0.3, 0.4, 0.5],
+        "m": [1, 3],
+        "x": ["u", "v"],
+    }
+    cube = xr.Dataset({"size": noise(tuple(axes), 0, axes)})
+    assert layout(cube, "size") == Layout("m", "phi", "test", {"x": 0})

@@ -334,3 +334,11 @@ def test_a_wild_value_becomes_an_arrow_at_the_edge(visit):
     assert page.evaluate(TRACES, "value")[0]["y"][:2] == [float(value[0, 0]), None]
     assert max(y for band in page.evaluate(TRACES, "band") for y in band["y"] if y) < 3
     assert "Off the scale: 1 of the values" in page.inner_text("#warnings")
+
+
+def test_a_constant_panel_does_not_widen_the_colour_scale(visit):
+    value = noise(("test", "phi", "m"), 0)
+    value[0] = 1
+    page = visit(ag.explore(value), "view=heatmap")
+    axis = "document.getElementById('chart')._fullLayout.coloraxis"
+    assert page.evaluate(f"[{axis}.cmin, {axis}.cmax]") == [value.min(), 1]

@@ -12,11 +12,17 @@ from aggstudy.summaries import percent_axis
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import text
 from aggstudy.views.figures.sheet import INK, AxesLike, FigureLike, open_sheet, styles
-from aggstudy.views.figures.slices import Facet, check_roles, counted, facet_list, split
+from aggstudy.views.figures.slices import (
+    Facet,
+    check_roles,
+    counted,
+    facet_list,
+    split,
+    with_one_more,
+)
 
 _POINTS = 1024
 _SHOWN_TAIL = 0.002
-_MOST_ACROSS = 6
 
 
 def densities(
@@ -115,8 +121,9 @@ def roles(
     if colour is None and few:
         colour = "m" if "m" in few else few[-1]
     if facets is None:
-        facets = [d for d in free if d != colour and draws.sizes[d] <= _MOST_ACROSS]
-        facets = sorted(facets, key=lambda d: d != "test")[:2]
+        left = [d for d in free if d != colour]
+        facets = [d for d in left if d == "test"] or with_one_more(draws, [], left)
+        facets = with_one_more(draws, facets, left)
     return colour, facets
 
 

@@ -18,6 +18,8 @@ from aggstudy.views.figures import text
 Facet = str | list[str] | tuple[str, ...] | None
 # Half the width of a 95% Monte Carlo band, in standard errors.
 BAND = 1.96
+# The panels that a figure gets unasked.
+_PAGE = 18
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,16 @@ def _wild(shown: xr.Dataset) -> xr.DataArray:
     noisy = shown["mcse"] > value / 4
     far = noisy & (value > 2 * usual) & (noisy & (value > 50 * usual)).any()
     return far | (value == np.inf)
+
+
+def with_one_more(array: xr.DataArray, facets: list[str], free: Sequence[str]) -> list[str]:
+    """The `facets`, and the first of the `free` dimensions for which a page has room."""
+    panels = math.prod(array.sizes[dim] for dim in facets)
+    for dim in free:
+        size = array.sizes[dim]
+        if dim not in facets and 1 < size <= cubes.MOST_FACETS and panels * size <= _PAGE:
+            return [*facets, dim]
+    return facets
 
 
 def facet_list(facet: Facet) -> list[str] | None:

@@ -12,7 +12,7 @@ from aggstudy.errors import InputError
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import densities, heatmap, lines
 from aggstudy.views.figures.sheet import MARGIN, grid_of, height_of, width_of
-from aggstudy.views.figures.slices import Facet, take
+from aggstudy.views.figures.slices import Facet, take, with_one_more
 
 DENSITIES = "statistic"
 
@@ -22,8 +22,6 @@ _STANDARD = (
     *("estimated_efficiency", "relative_mse", "inadmissible_rate"),
     *("efficiency", "efficiency_individual", "simulated_efficiency", "coverage"),
 )
-_MOST_PANELS = 18
-_MOST_ACROSS = 6
 
 
 @dataclass(frozen=True)
@@ -101,8 +99,10 @@ def plan(
     cube = _without_undefined_tests(cube, name)
     part = (heatmap.take_cells if cells else take)(cube, name, x, colour, facet)
     facets = part.facets
-    if facet is None:
-        facets = _with_second_facet(cube[name], facets, [part.x, part.colour])
+    if facet is None:  # a page has room for more than the explorer opens on
+        taken = (part.x, part.colour, *cubes.usual_labels(cube[name]))
+        free = [str(dim) for dim in cube[name].dims if dim not in taken]
+        facets = sorted(with_one_more(cube[name], facets, free), key=lambda dim: cube.sizes[dim])
     if cells:
         return _part(cube, facets, partial(heatmap.heatmap, cube, name, x=part.x, y=part.colour))
     return _part(cube, facets, partial(lines.curves, cube, name, x=part.x, colour=part.colour))
@@ -141,15 +141,3 @@ def _without_undefined_tests(cube: xr.Dataset, name: str) -> xr.Dataset:
         return cube
     defined = cube[name].notnull().any([dim for dim in cube[name].dims if dim != "test"])
     return cube.isel(test=defined.to_numpy()) if defined.any() else cube
-
-
-def _with_second_facet(
-    variable: xr.DataArray, facets: list[str], drawn: list[str | None]
-) -> list[str]:
-    """A page has room for one more dimension than the explorer opens on. The longer goes across."""
-    panels = math.prod(variable.sizes[dim] for dim in facets)
-    for dim, size in variable.sizes.items():
-        free = dim not in (*facets, *drawn, *cubes.usual_labels(variable))
-        if free and 1 < size <= _MOST_ACROSS and panels * size <= _MOST_PANELS:
-            return sorted([*facets, str(dim)], key=lambda name: variable.sizes[name])
-    return facets

@@ -29,7 +29,7 @@ function heatmapView(slice, panels, state, width) {
   const values = traces.flatMap(({ z }) => z?.flat() ?? []);
   const wild = withoutWild(values);
   layout.coloraxis = {
-    ...(level ? scaleAbout(level, values) : { colorscale: "Viridis" }),
+    ...(level ? scaleAbout(level, values) : scaleOver(slice, values)),
     ...(wild && { cmin: wild.range[0], cmax: wild.range[1] }),
     colorbar: {
       orientation: "h",
@@ -59,6 +59,13 @@ function heatmapView(slice, panels, state, width) {
 function centreLevel(slice) {
   const varies = ROLES.some((role) => slice[role]?.name === "alpha");
   return slice.figure.name === "size" && !varies ? slice.nominal?.(0, 0, 0) : undefined;
+}
+
+// Left to itself, Plotly widens the scale of all panels by 0.5 each way if one is constant.
+function scaleOver(slice, values) {
+  const numbers = values.filter((value) => value !== null);
+  const [cmin, cmax] = [slice.nominal ? 0 : Math.min(...numbers), Math.max(...numbers)];
+  return { colorscale: "Viridis", ...(cmin < cmax && { cmin, cmax }) };
 }
 
 // Blue from 0 up to the level, and orange from there to the largest size.
