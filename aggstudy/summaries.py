@@ -85,9 +85,7 @@ def power(
     """
     levels = alpha_axis(alpha)
     if null is not None:
-        tests = {item.attrs["test"] for item in (result, null) if "test" in item.attrs}
-        if len(tests) > 1:
-            raise InputError(f"result and null come from different tests, {sorted(tests)}: use one")
+        _require_one_test(result, null)
         own = _replicates("result", _statistic(result), dim)
         other = _replicates("null", _statistic(null), dim).drop_vars(dim, errors="ignore")
         arrays = [own, other.rename({dim: "null_replicate"}), 1 - levels]
@@ -171,6 +169,18 @@ def alpha_axis(alpha: Any) -> xr.DataArray:
     levels = axis("alpha", alpha)
     checks.fractions("alpha", levels.values)
     return levels
+
+
+def _require_one_test(*results: Any) -> None:
+    described = [getattr(result, "attrs", {}) for result in results]
+    tests = {
+        f"{attrs['test']} {attrs.get('options', '')}" for attrs in described if "test" in attrs
+    }
+    if len(tests) > 1:
+        raise InputError(
+            f"result and null come from different tests, {' and '.join(sorted(tests))}: use one "
+            "test with the same options, or pass their statistics to compare them on purpose"
+        )
 
 
 def _adjusted(statistic: Any, null: Any, probabilities: Any) -> montecarlo.Figure:

@@ -96,3 +96,13 @@ def test_the_detectable_shift_of_a_z_test():
 def test_refusals(call, message):
     with pytest.raises(ag.InputError, match=message):
         call(draws(1, 2, 10))
+
+
+def test_power_takes_flat_arrays():
+    assert ag.power(np.arange(200.0), null=np.arange(101.0), alpha=0.5).value == 149 / 200
+
+
+def test_a_null_with_other_options_is_refused():
+    x = ag.simulate(ag.ARIMA(), 30, 20, seed=1)
+    with pytest.raises(ag.InputError, match=r"different tests.*hac.*self"):
+        ag.power(ag.cusum_test(x, "hac"), null=ag.cusum_test(x))

@@ -1,5 +1,6 @@
 """What all change tests share: their result, their p-values and their way to labelled data."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -177,6 +178,7 @@ class ChangeTest(ABC):
         method = self.method(path=path, bootstrap=draws, seed=seed)
         return map_series(method, x, dim=dim, inputs=inputs).assign_attrs(
             test=self.title,
+            options=json.dumps(vars(self)),
             null_hypothesis=self.null,
             alternative_hypothesis=self.alternative,
             **bootstrap_attrs(draws, checked_seed(seed)),

@@ -47,19 +47,13 @@ def show(
 
     checks.choice("--format", format, FORMATS)
     with load(result, chunks={}) as opened:
-        whole = (
-            opened
-            if hasattr(opened, "data_vars")
-            else opened.to_dataset(name=opened.name or "value")
-        )
+        whole = cubes.as_cube(opened)
         cube = cubes.select(whole, sel or ())
         if detectable is not None:
             whole = cube = detectable_shift(cube, detectable, along=along)
         selected = [text.partition("=")[0].strip() for text in sel or ()]
         name = tables.choose(whole, var, selected)
-        # A label of a dimension that the variable lacks is not part of its table.
-        unrelated = [dim for dim in whole.dims if dim not in whole[name].dims]
-        cube = cube.drop_vars([c for c in cube.coords if set(whole[c].dims) & set(unrelated)])
+        cube = cubes.without_unrelated(cube, whole, name)
         table = tables.long(cube, name) if format == "csv" else tables.wide(cube, name, errors=mcse)
         typer.echo(table.render(format))
         if format == "table" and (others := [n for n in cubes.figures(cube) if n != name]):

@@ -96,7 +96,7 @@ def test_labels_stay_text(command):
 def test_a_dry_run_only_describes(command):
     outcome = command("run", "lee-wei", "-o", "out.nc", "--dry-run")
     assert "60 (5 phi x 4 m x 3 test)" in outcome.out
-    assert f"{5 * 4 * 14 * 10_000 * 1200 * 8 / 1e9:.3g} GB" in outcome.out
+    assert f"{5 * 4 * 15 * 10_000 * 1200 * 8 / 1e9:.3g} GB" in outcome.out
     assert not list(Path().iterdir())
 
 

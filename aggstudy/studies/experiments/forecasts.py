@@ -70,7 +70,7 @@ class ForecastExperiment(Experiment):
     def variables(self, changed: bool) -> Mapping[str, Variable]:
         steps = {"step": self.steps}
         simulated = {
-            **figure("simulated_efficiency", "MSE modelling first over this approach's", steps),
+            **figure("simulated_efficiency", "simulated efficiency against modelling first", steps),
             **figure("coverage", "coverage of the prediction interval", steps),
             **figure("forecast_mse", "mean squared forecast error", steps),
             **figure("forecast_bias", "mean of the forecast less the aggregate", steps),

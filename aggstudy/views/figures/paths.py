@@ -1,5 +1,6 @@
 """What a procedure saw over time: a test's statistic, and the curves of the differencing order."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from aggstudy.changepoint.autocovariance import AcfCusum
-from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.mean import Cusum
 from aggstudy.changepoint.multiple import fraction
 from aggstudy.changepoint.parameters import CusumOfSquares, ScoreCusum
@@ -22,14 +22,7 @@ from aggstudy.views.figures.sheet import GUIDE, AxesLike, FigureLike, open_sheet
 from aggstudy.views.figures.slices import counted, few_dims, result_of, split
 from aggstudy.views.figures.times import date_axis, observed, on_axis, time_title
 
-# One test for each limit law.
-_LAWS: tuple[ChangeTest, ...] = (
-    Cusum("self"),
-    Cusum("hac"),
-    CusumOfSquares(),
-    ScoreCusum(),
-    *map(AcfCusum, range(25)),
-)
+_WITH_LAW = {test.title: test for test in (Cusum, CusumOfSquares, ScoreCusum, AcfCusum)}
 
 
 def path(
@@ -177,26 +170,17 @@ def _pvalue(line: xr.Dataset) -> str:
 
 
 def _limit_critical(line: xr.Dataset, alpha: float) -> float:
-    """The critical value of the one limit law that gives the p-value, or else NaN.
-
-    A result names its test but not the options, on which the law depends.
-    """
+    """The critical value of the limit law if that gave the p-value, or else NaN."""
     from scipy.optimize import brentq
 
-    if "pvalue" not in line or "bootstrap_failed" in line or line["pvalue"].isnull():
+    kind = _WITH_LAW.get(line.attrs.get("test", ""))
+    if kind is None or "bootstrap_failed" in line or line["statistic"].isnull():
         return np.nan
+    test = kind(**json.loads(line.attrs["options"]))
     extras = {"p": np.atleast_1d(line["p"])} if "p" in line else {}
 
-    def tail(test: ChangeTest, statistic: float) -> float:
-        return float(np.asarray(test.tail({"statistic": np.array([statistic]), **extras}))[0])
+    def excess(statistic: float) -> float:
+        tail = test.tail({"statistic": np.array([statistic]), **extras})
+        return float(np.asarray(tail)[0]) - alpha
 
-    statistic, pvalue = float(line["statistic"]), float(line["pvalue"])
-    laws = [
-        test
-        for test in _LAWS
-        if test.title == line.attrs.get("test")
-        and np.isclose(tail(test, statistic), pvalue, rtol=1e-12, atol=0)
-    ]
-    if len(laws) != 1:
-        return np.nan
-    return float(brentq(lambda value: tail(laws[0], value) - alpha, 1e-3, 1e4))
+    return float(brentq(excess, 1e-3, 1e4))
