@@ -1,8 +1,7 @@
 """All the change tests at every m, and one bootstrap that judges them together.
 
 Each draw is a series from the fitted model without a change. It is adjusted, detrended and
-aggregated just as the data were, so the p-values allow for those steps. The smallest p-value of
-each draw gives the law of the smallest of all (Westfall & Young, 1993).
+aggregated just as the data were, so the p-values allow for those steps.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,9 +13,10 @@ from scipy.signal import lfilter
 
 from aggstudy.analysis.blocks import Blocks
 from aggstudy.analysis.choice import edge
+from aggstudy.analysis.multiplicity import judge
 from aggstudy.analysis.regression import Regression
 from aggstudy.analysis.seasons import adjuster
-from aggstudy.analysis.shifts import SeveralShifts
+from aggstudy.analysis.shifts import BrokenLine, SeveralShifts
 from aggstudy.changepoint.autocovariance import difference
 from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.bootstrap import pairs
@@ -50,6 +50,7 @@ BATTERY = (
     Member("shifts", "level", SeveralShifts(), 1.0),
     Member("cusum", "level", build_test("cusum"), 0.25),
     Member("lr-slope", "slope", build_test("lr-estimated"), 0.5),
+    Member("bend", "slope", BrokenLine(), 0.25),
     Member("cusum-squares", "variance", build_test("cusum-squares"), 0.5),
     Member("score-cusum", "dynamics", build_test("score-cusum"), 0.25),
     Member("acf-cusum", "dynamics", build_test("acf-cusum"), 0.125),
@@ -89,9 +90,11 @@ class Preparation:
         return tile
 
     def observed(self, member: Member, blocks: Blocks) -> Floats:
-        """The one-series tile that a test gets. Only the level tests see the clear shifts."""
-        shifts = self.fit.changes(len(self.values))[:, None]
-        tile = self.adjusted(self.values[:, None] - shifts) + shifts * (member.kind == "level")
+        """The one-series tile that a test gets. Only the tests of the mean see clear changes."""
+        changes = self.fit.changes(len(self.values))[:, None]
+        tile = self.adjusted(self.values[:, None] - changes)
+        if member.of_mean:  # a shift is kept out of the seasons and the slope, which it would bias
+            tile = tile + (changes if self.fit.structure.shifts else self.adjusted(changes))
         return difference(blocks.of(tile), self.differences(member))
 
     def draws(self, count: int, seed: int) -> Iterator[tuple[Floats, Floats]]:
@@ -165,7 +168,7 @@ def path_of(test: ChangeTest, tile: Floats) -> Floats:
 def run_battery(
     prepared: Preparation, aggregates: list[Blocks], draws: int, seed: int, alpha: float
 ) -> Outcome:
-    """Test every aggregate. The first carries as much weight as all the others together."""
+    """Every test on every aggregate, of the series and of its draws."""
     members = prepared.members
     shape = (len(aggregates), len(members))
     observed, cut, drawn = np.empty(shape), np.empty(shape), []
@@ -185,26 +188,8 @@ def run_battery(
     # As in a single test's bootstrap: if most draws fail, they are not like the series.
     failed = np.isnan(observed) | (2 * np.isnan(null).sum(axis=-1) > draws)
     pooled = np.where(failed[..., None], np.nan, np.concatenate([observed[..., None], null], -1))
-    pvalues = np.apply_along_axis(_tail_shares, -1, pooled)
-
-    weights = np.array([member.weight for member in members])[:, None]
-    within = pvalues / weights
-    overall = within * np.where(np.arange(shape[0]), shape[0] - 1, 1)[:, None, None]
-    by_m = (np.fmin.reduce(within, axis=1, keepdims=True) <= within[..., :1]).mean(axis=-1)
-    adjusted = (np.fmin.reduce(overall, axis=(0, 1)) <= overall[..., :1]).mean(axis=-1)
-    critical = np.fmax.reduce(np.where(pvalues > alpha, pooled, np.nan), axis=-1)
+    weights = np.array([member.weight for member in members])
+    pvalues, adjusted, within, critical = judge(pooled, weights, alpha)
     return Outcome(
-        pooled[..., 0],
-        np.where(failed, np.nan, cut),
-        pvalues[..., 0],
-        np.maximum(adjusted, pvalues[..., 0]),
-        np.maximum(by_m, pvalues[..., 0]),
-        critical,
+        pooled[..., 0], np.where(failed, np.nan, cut), pvalues, adjusted, within, critical
     )
-
-
-def _tail_shares(statistics: Floats) -> Floats:
-    """For each statistic, the share of them all that are at least as large."""
-    known = np.sort(statistics[~np.isnan(statistics)])
-    larger = len(known) - np.searchsorted(known, statistics * (1 - 1e-12))
-    return np.where(np.isnan(statistics), np.nan, larger / max(len(known), 1))

@@ -68,12 +68,15 @@ class Locator:
         found = []
         for kind, (i, j) in self._kinds().items():
             member, finest = self.prepared.members[j], self.aggregates[0]
+            if member.of_mean:  # the likelihood ratio dates these best
+                member = next(other for other in BATTERY if other.kind == kind)
             tile, lost = self.prepared.observed(member, finest), self.prepared.differences(member)
-            cuts = self._mean_cuts(i, j, tile) if member.of_mean else self._other_cuts(i, j, tile)
+            search = self._mean_cuts if member.of_mean else self._other_cuts
+            clear = [cut - lost for cut in self.prepared.fit.structure.cuts(kind)]
+            cuts = clear or search(i, j, tile)
             ends, pvalue = [0, *cuts, len(tile)], float(self.outcome.adjusted[i, j])
-            dating = BATTERY[0] if member.of_mean else member
             for low, cut, high in zip(ends, cuts, ends[2:], strict=False):
-                lower, upper = self._interval(dating, tile, low, cut, high)
+                lower, upper = self._interval(member, tile, low, cut, high)
                 found.append(Change(kind, cut + lost, lower + lost, upper + lost, pvalue))
         return sorted(found, key=lambda change: change.cut)
 
@@ -85,12 +88,14 @@ class Locator:
             if (own <= self.alpha).any():
                 i, j = np.unravel_index(np.nanargmin(own), own.shape)
                 best[kind] = int(i), int(j)
-        cleared = bool(self.prepared.fit.structure.shifts)
-        # A bend in a trend looks like a shift about one straight line, but not the reverse.
-        if "slope" in best and not cleared:
-            best.pop("level", None)
+        cleared = {kind for kind in KINDS if self.prepared.fit.structure.cuts(kind)}
+        # The tests of the level and of the slope answer to each other's changes. Clear changes
+        # have shown their kind by their fit. Otherwise a bend passes for a shift, not the reverse.
+        if means := [best.pop(kind) for kind in ("slope", "level") if kind in best]:
+            kind = next(iter(cleared), members[means[0][1]].kind)
+            best[kind] = min(means, key=lambda at: adjusted[at]) if cleared else means[0]
         # The tests of the dynamics answer to any change that is still in their series.
-        if set(best) - {"dynamics", *["level"] * cleared}:
+        if set(best) - {"dynamics", *cleared}:
             best.pop("dynamics", None)
         return best
 
@@ -98,13 +103,11 @@ class Locator:
         """The changes that a test of the mean saw, each dated within a block of where it did."""
         member, blocks = self.prepared.members[j], self.aggregates[i]
         cuts, reach = [int(self.outcome.cut[i, j])], blocks.m
-        if member.kind == "level" and (clear := self.prepared.fit.structure.shifts):
-            return list(clear)
+        lost = self.prepared.differences(member)
         if member.kind == "level":
             several = best_shifts(self.prepared.observed(member, blocks)[:, 0])
             cuts = list(several) if len(several) > 1 or member.name == "shifts" else cuts
             reach = len(finest) if member.name == "cusum" and len(cuts) == 1 else reach
-        lost = self.prepared.differences(member)
         ends = [0, *(blocks.skipped + blocks.m * cut - lost for cut in cuts), len(finest)]
         for k in range(1, len(ends) - 1):
             path = path_of(_LR, finest[ends[k - 1] : ends[k + 1]])
@@ -129,7 +132,7 @@ class Locator:
         self, member: Member, tile: Floats, low: int, cut: int, high: int
     ) -> tuple[float, float]:
         """The interval of a `cut` between its neighbours, or NaN if there are too few values."""
-        if member.name in ("lr", "lr-slope", "shifts"):
+        if member.of_mean and member.name != "cusum":
             # Siegmund (1988): the dates whose likelihood ratio against the best is below this.
             limit = -2 * np.log(1 - np.sqrt(self.level))
             ratio = path_of(_LR, tile[low:high]) ** 2

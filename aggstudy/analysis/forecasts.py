@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from aggstudy.analysis.blocks import Blocks
 from aggstudy.analysis.models import fit_direct
-from aggstudy.analysis.regression import Noise, Regression, fit_regression
+from aggstudy.analysis.regression import LONG, Noise, Regression, fit_regression
 from aggstudy.analysis.subject import Subject
 from aggstudy.errors import SeriesError
 from aggstudy.forecasting.comparison import exact_variances, variance_ratio
@@ -19,7 +19,7 @@ from aggstudy.forecasting.tiles import forecast_tile
 from aggstudy.kernels.compiled import Floats
 
 APPROACHES = ("disaggregate", "aggregate")
-_MOST_ORIGINS = 250
+_MOST_ORIGINS = 100
 # The observations after a change that it takes to estimate its size.
 _SEEN = 2
 
@@ -91,13 +91,13 @@ def rolling_table(
     direct: list[Noise | None],
     level: float,
 ) -> xr.Dataset:
-    """Both approaches one block ahead, from the block ends in the last third of the series.
+    """Both approaches one block ahead, from the latest block ends in the series' last third.
 
     The orders and the dates of changes are those of the whole series. Every coefficient is
     estimated anew at a few points, from the observations before them alone.
     """
     values, slots, n = subject.values, subject.slots(), len(subject.values)
-    refits = np.linspace(n - n // 3, n, 7 if n <= 1000 else 3).astype(int).tolist()
+    refits = np.linspace(n - n // 3, n, 7 if n <= LONG else 3).astype(int).tolist()
     errors: list[list[Floats]] = [[] for _ in aggregates]
     for start, stop in pairwise(refits):
         known = replace(

@@ -18,8 +18,8 @@ PILOT: Order = (1, 1)
 _HIGHEST = 3
 # Observations for each coefficient, beyond which an order is not tried.
 _PER_COEFFICIENT = 5
-# In a longer series the first estimate is close enough for one search.
-_RESTARTS_UP_TO = 1000
+# A longer series gets shorter searches: its first estimates are close, and its fits are slow.
+LONG = 1000
 # Residuals below this share of a series' range are its rounding errors.
 _EXACT = 1e-9
 
@@ -57,6 +57,10 @@ class Structure:
     def has_mean(self) -> bool:
         """Whether the differenced noise has a mean: its level, or its drift."""
         return self.unit_roots == 0 or (self.unit_roots == 1 and self.trend)
+
+    def cuts(self, kind: str) -> tuple[int, ...]:
+        """The shifts or the bends, by the kind of change that they are."""
+        return {"level": self.shifts, "slope": self.bends}.get(kind, ())
 
     def differenced(self, tile: Floats) -> Floats:
         """`tile` after the differences of both kinds."""
@@ -138,7 +142,7 @@ def fit_noise(values: Floats, structure: Structure, order: Order | None = None) 
     def fit(p: int, q: int) -> Noise | None:
         shape = (structure.d, 0, seasonal, seasonal, structure.period if seasonal else 1)
         estimator = MaximumLikelihood(
-            (p, p), (q, q), *shape, structure.has_mean, len(values) <= _RESTARTS_UP_TO, errors=False
+            (p, p), (q, q), *shape, structure.has_mean, len(values) <= LONG, errors=False
         )
         found = {name: array[0] for name, array in estimator.method()(batch).items()}
         if found["status"] != status.OK:
@@ -183,14 +187,17 @@ def fit_regression(
     for attempt in [order or PILOT] * (count > 0) + [order]:
         exact = np.abs(residuals).max(initial=0) <= _EXACT * np.ptp(values)
         rest = values - columns @ coefficients[:count]
-        if exact or not (noise := fit_noise(rest, structure, attempt)):
+        if exact or (found := fit_noise(rest, structure, attempt)) is None:
             raise SeriesError(
                 "a trend, seasons or steps describe the series exactly, or leave too little of it "
                 "for a model: check that it is the right column, and not a counter or a flag"
             )
+        noise = found
         coefficients, covariance, residuals = _least_squares(whiten(table, noise.row))
     if structure.has_mean:
         noise.row[rows.MEAN] = coefficients[-1]
+    # Maximum likelihood takes no account of the variance that the columns have used up.
+    noise.row[rows.SIGMA2] *= len(table) / max(len(table) - count, 1)
     bic = noise.bic + count * math.log(len(table))
     return Regression(structure, coefficients, covariance, noise, residuals, bic)
 

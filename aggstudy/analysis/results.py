@@ -9,9 +9,8 @@ import xarray as xr
 from aggstudy.analysis.battery import path_of
 from aggstudy.analysis.blocks import Blocks
 from aggstudy.analysis.changes import Change, Locator, spreads
-from aggstudy.analysis.frequency import Frequency, time_name
-from aggstudy.analysis.regression import Regression, Structure
-from aggstudy.analysis.settings import Settings
+from aggstudy.analysis.frequency import Frequency
+from aggstudy.analysis.regression import Regression
 from aggstudy.analysis.subject import Subject
 
 # Raised whenever a variable or an attribute of the result is renamed or changes its meaning.
@@ -99,55 +98,6 @@ def change_table(subject: Subject, changes: list[Change], fit: Regression) -> xr
 def cuts_of(changes: list[Change], kind: str) -> list[int]:
     """The observations before each change of one kind."""
     return [change.cut for change in changes if change.kind == kind]
-
-
-def seasonal_kind(structure: Structure) -> str:
-    """The value of the option ``seasonal`` that gives these seasons."""
-    fixed = structure.period > 1 or structure.waves
-    return "moving" if structure.moving else "fixed" if fixed else "none"
-
-
-def account(
-    subject: Subject, frequency: Frequency, settings: Settings, tested: Structure, final: Structure
-) -> list[str]:
-    """What was done to the series, a sentence each."""
-
-    def origin(name: str, default: Any = None) -> str:
-        return "" if getattr(settings, name) == default else " (as asked)"
-
-    lines = ["Logs were taken, so a mean of several values is a geometric mean."] * subject.log
-    seasons = []
-    if tested.period > 1:
-        how = "moves, and is modelled by a seasonal difference" if tested.moving else "is fixed"
-        seasons.append(f"a pattern of period {tested.period} that {how}")
-    for length, count in tested.waves:
-        waves = "1 pair" if count == 1 else f"{count} pairs"
-        seasons.append(f"a cycle of {length:.5g} {frequency.unit}s ({waves} of sine waves)")
-    if seasons:
-        lines.append(f"Seasons taken out{origin('seasonal', 'auto')}: {'; '.join(seasons)}.")
-    else:
-        lines.append(f"No seasons were taken out{origin('seasonal', 'auto')}.")
-    if tested.shifts:
-        times = ", ".join(time_name(t, frequency.name) for t in subject.last_of(tested.shifts))
-        lines.append(
-            f"The level moves so clearly after {times} that this was set aside in choosing the "
-            "trend, the differences and the model without a change."
-        )
-    lines.append(
-        f"Differences: d = {tested.d}{origin('d')}. Trend: {_trend(tested)}{origin('trend')}."
-    )
-    if (final.d, final.trend) != (tested.d, tested.trend):
-        lines.append(
-            f"With the changes below allowed for, the model for forecasts has d = {final.d}. "
-            f"Its trend: {_trend(final)}."
-        )
-    return lines
-
-
-def _trend(structure: Structure) -> str:
-    if structure.unit_roots > 1:
-        return "any slope is removed by the differences"
-    return "none" if not structure.trend else "a drift" if structure.unit_roots else "a line"
 
 
 def _described(variables: Mapping[str, tuple[Any, Any, str]]) -> xr.Dataset:

@@ -54,8 +54,11 @@ def find_seasons(values: Floats, slots: Ints, cycles: tuple[float, ...], kind: s
     if period > 1 and kind == "auto":
         pattern = _pattern(values, slots, found)[1] < _LEVEL
         may_move = len(values) >= FEWEST_MOVING_CYCLES * period and slots[-1] < len(slots)
-        needed = _MOVES if pattern else _MOVES_WITHOUT_PATTERN
-        moving = bool(may_move and _movement(values, slots, found) > needed)
+        # A seasonal difference also serves a slope that wanders. A second plain one tells which.
+        needed = {1: _MOVES} if pattern else {1: _MOVES_WITHOUT_PATTERN, 2: _MOVES}
+        moving = bool(may_move) and all(
+            _movement(values, slots, replace(found, d=d)) > gain for d, gain in needed.items()
+        )
         found = replace(found, period=period if pattern or moving else 1, moving=moving)
     return replace(found, d=0, trend=False, moving=found.moving or kind == "moving")
 

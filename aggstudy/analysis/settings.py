@@ -1,6 +1,7 @@
 """The options of an analysis: checked, and settled where the series must decide."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,8 @@ from aggstudy.models.weights import HOW
 
 FEWEST_BLOCKS = 12
 MOST_AGGREGATES, LONGEST_HORIZON = 8, 10_000
-# The smallest overall p-value is about this many over the number of draws.
-_RESOLUTION = 5
+# The fewest draws that are to lie beyond the verdict's critical value.
+_BEYOND = 10
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Settings:
     def __post_init__(self) -> None:
         checks.choice("how", self.how, HOW)
         checks.choice("seasonal", self.seasonal, SEASONAL)
-        optional = {
+        optional: dict[str, Callable[[Any], Any]] = {
             "m": _orders,
             "calendar": lambda value: checks.choice("calendar", value, PERIODS),
             "frequency": lambda value: checks.choice("frequency", value, FREQUENCIES),
@@ -92,11 +93,11 @@ class Settings:
 
     @property
     def _fewest_draws(self) -> int:
-        return round(2 * _RESOLUTION / self.alpha) - 1
+        return round(_BEYOND / self.alpha) - 1
 
     def draws(self, n: int) -> int:
         """The number of bootstrap draws: by default fewer for a long series."""
-        usual = 1999 if n <= 1000 else 999 if n <= 3000 else 499
+        usual = 1999 if n <= 1000 else 999 if n <= 3000 else 399
         return int(self.bootstrap or max(usual, self._fewest_draws))
 
     def frequency_for(self, subject: Subject) -> Frequency:
@@ -109,9 +110,10 @@ class Settings:
                     f"{option('frequency')}, take the series to longer periods with "
                     f"{option('calendar')}, or set its cycle with {option('period')}"
                 )
-            return FREQUENCIES[self.frequency]
+            dated = FREQUENCIES[self.frequency]
         if dated is not UNKNOWN or self.seasonal == "none":
-            return dated
+            # Once dates are dropped, blocks of one length are no longer calendar periods.
+            return replace(dated, named={}) if subject.clock.skipped else dated
         period = self.period or (1 if subject.clock.skipped else find_period(subject.values))
         return with_period(period) if period > 1 else UNKNOWN
 
@@ -148,7 +150,7 @@ class Settings:
         n, clock, found = len(subject.values), subject.clock, []
         for m in sorted({1, *(self.m or frequency.m)}):
             skipped = n % m
-            if m in frequency.named and clock.dated and not clock.skipped:
+            if m in frequency.named and clock.dated:
                 numbers = block_numbers(clock, np.arange(-1, m), m, "calendar")
                 skipped = int(np.diff(numbers).argmax())
             count = max((n - skipped) // m, 0)

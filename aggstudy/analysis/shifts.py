@@ -1,4 +1,4 @@
-"""A test for several shifts in the level, which hide one another from a test for one."""
+"""Two tests by least squares, for changes that pass for a unit root with the test for one shift."""
 
 from dataclasses import dataclass
 
@@ -42,6 +42,35 @@ class SeveralShifts(ChangeTest):
         return super().trimmed(batch, 0)  # least squares keeps its own distance from the ends
 
 
+@dataclass(frozen=True)
+class BrokenLine(ChangeTest):
+    """What one bend in a straight line takes off an autoregression's BIC. There is no path.
+
+    It is given the differences of the series, as the other test of the slope is.
+    """
+
+    title = "broken line"
+    null = "the slope is constant"
+    alternative = "the slope changes once, at an unknown time"
+
+    @property
+    def min_length(self) -> int:
+        return 3 * SHORTEST
+
+    def statistics(self, batch: Batch, path: Floats) -> Results:
+        cuts, straight, broken = _bends(batch.values)
+        gain = select(floats(straight))[2] - select(floats(broken))[2]
+        return {"statistic": np.maximum(gain, 0.0), "location": cuts - 1.0}
+
+    def trimmed(self, batch: Batch, margin: int) -> Results:
+        return super().trimmed(batch, 0)
+
+
+def best_bend(differences: Floats) -> tuple[int, ...]:
+    """The differences before the bend that fits a series best."""
+    return (int(_bends(differences[:, None])[0][0]),)
+
+
 def best_shifts(values: Floats) -> tuple[int, ...]:
     """The observations before each step: the best one, and as many more as pay their `PRICE`."""
     gains, cuts = _steps(values[:, None])
@@ -59,3 +88,26 @@ def _steps(tile: Floats) -> tuple[Floats, list[Ints]]:
         gains.append(plain - select(level)[2])
         cuts.append(ends[:, 1:-1])
     return np.array(gains), cuts
+
+
+def _bends(differences: Floats) -> tuple[Ints, Floats, Floats]:
+    """The best cut of each series, and what is left of it by a straight line and a broken one."""
+    z = standardise(floats(differences))[0]
+    n, t = len(z) + 1, np.arange(len(z) + 1.0)[:, None]
+    basis = np.linalg.qr(np.hstack([np.ones((n, 1)), t]))[0]
+
+    def off_line(tile: Floats) -> Floats:
+        return np.asarray(tile - basis @ (basis.T @ tile))
+
+    def with_hinges(tile: Floats) -> Floats:
+        """Row k is the product with ``max(t - k, 0)``."""
+        return np.asarray(tile[::-1].cumsum(axis=0).cumsum(axis=0)[::-1][1:])
+
+    straight = off_line(np.vstack([np.zeros_like(z[:1]), z.cumsum(axis=0)]))
+    inner = slice(SHORTEST, n - SHORTEST)
+    # Least squares sees a hinge and its mirror image alike, and the shorter keeps its digits.
+    squares = np.cumsum(t[1:, 0] ** 2)[::-1] - (with_hinges(basis) ** 2).sum(axis=1)
+    squares = np.where(t[:-1, 0] < n / 2, np.append(0, squares[:0:-1]), squares)[inner]
+    cuts = SHORTEST + (with_hinges(straight)[inner] ** 2 / squares[:, None]).argmax(axis=0)
+    hinge = off_line(np.maximum(t - cuts, 0))
+    return cuts, straight, straight - hinge * (hinge * straight).sum(0) / (hinge**2).sum(0)

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from aggstudy import __version__
-from aggstudy.analysis import results
+from aggstudy.analysis import account, results
 from aggstudy.analysis.battery import Preparation, run_battery
 from aggstudy.analysis.changes import SHORTEST_SEGMENT, Change, Locator, spreads
-from aggstudy.analysis.choice import choose_model, clear_shifts
+from aggstudy.analysis.choice import choose_model, clear_changes
 from aggstudy.analysis.forecasts import forecast_table, rolling_table
 from aggstudy.analysis.models import fit_direct, model_table
 from aggstudy.analysis.regression import Regression
@@ -82,7 +82,7 @@ def analyze(
     level : float
         The coverage of the intervals, for dates and for forecasts.
     bootstrap : int, optional
-        The number of draws: by default 1999, and down to 499 for a long series.
+        The number of draws: by default 1999, and down to 399 for a long series.
     seed : int
         The seed of the draws.
     dim : str
@@ -112,7 +112,7 @@ def analyze(
     values, slots, draws = subject.values, subject.slots(), settings.draws(len(subject.values))
 
     seasons = find_seasons(values, slots, settings.cycles_for(subject, found), seasonal)
-    given = clear_shifts(values, slots, seasons, settings.trend)
+    given = clear_changes(values, slots, seasons, settings.trend)
     null = choose_model(values, slots, given, settings.d, settings.trend)
     prepared = Preparation(values, slots, null)
     outcome = run_battery(prepared, aggregates, draws, settings.seed, settings.alpha)
@@ -134,7 +134,7 @@ def analyze(
         forecast_table(subject, fit, aggregates, direct, horizon, settings.level, inflation),
         rolling_table(subject, fit, aggregates, direct, settings.level),
     ]
-    account = results.account(subject, found, settings, null.structure, fit.structure)
+    done = account.preparation(subject, found, settings, null.structure, fit.structure)
     return xr.merge(tables, join="exact", compat="equals").assign_attrs(
         analysis_format=results.FORMAT,
         aggstudy_version=__version__,
@@ -142,7 +142,7 @@ def analyze(
         frequency=found.name,
         how=how,
         log=int(settings.log),
-        seasonal=results.seasonal_kind(null.structure),
+        seasonal=account.seasonal_kind(null.structure),
         trend=int(null.structure.trend),
         differences=null.structure.d,
         alpha=settings.alpha,
@@ -151,7 +151,8 @@ def analyze(
         bootstrap_seed=str(settings.seed),
         null_model=equation(null.noise.row),
         variance_factor=inflation,
-        preparation="\n".join(account),
+        cautions="\n".join(account.cautions(subject, found, settings, fit)),
+        preparation="\n".join(done),
         notes="\n".join(subject.notes),
     )
 

@@ -225,5 +225,5 @@ def _with_clock(days: Dates, parts: Parts, column: Column, request: Request) -> 
         request.note("The times are the file's local times, without their UTC offset.")
     dates = dates + seconds
     if parts["fraction"].any():
-        dates = dates.astype("M8[us]") + parts["fraction"]
+        return np.asarray(dates.astype("M8[us]") + parts["fraction"])
     return dates

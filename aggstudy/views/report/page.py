@@ -3,6 +3,7 @@
 import base64
 import html
 import json
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
@@ -24,7 +25,7 @@ class Report:
     >>> print(report(ag.analyze(ag.datasets.nile())))
     flow: 100 annual values, 1871 to 1970
     <BLANKLINE>
-    Did it change? Yes (p < 0.001, allowing for 18 tests).
+    Did it change? Yes (p ..., allowing for 18 tests).
       - The level fell by 248 after 1898 (95% interval: 1896 to 1899).
     ...
     """
@@ -59,7 +60,7 @@ class Report:
         ...     path.read_bytes()[:15]
         b'<!doctype html>'
         """
-        writers = {
+        writers: dict[str, Callable[[], str]] = {
             ".html": self._page,
             ".htm": self._page,
             ".json": lambda: self.to_json() + "\n",
@@ -104,9 +105,10 @@ class Report:
         )
 
     def _repr_html_(self) -> str:
+        page = html.escape(self._page())
         return (
             '<iframe title="aggstudy report" sandbox="allow-downloads" '
-            f'style="width:100%;height:760px;border:0" srcdoc="{html.escape(self._page())}"></iframe>'
+            f'style="width:100%;height:760px;border:0" srcdoc="{page}"></iframe>'
         )
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ TESTS = {
     "shifts": "several shifts",
     "cusum": "self-normalised CUSUM",
     "lr-slope": "likelihood ratio of differences",
+    "bend": "broken line",
     "cusum-squares": "CUSUM of squares",
     "score-cusum": "score CUSUM",
     "acf-cusum": "autocovariance CUSUM",
@@ -59,7 +60,7 @@ def when(result: xr.Dataset, name: str) -> str:
 def between(result: xr.Dataset, lower: str, upper: str) -> str:
     """The interval in two variables of a slice of the result."""
     ends = when(result, lower), when(result, upper)
-    return ends[0] if ends[0] == ends[1] else " to ".join(ends)
+    return ends[0] if ends[0] == ends[1] else f"{ends[0]} to {ends[1].removeprefix('t = ')}"
 
 
 def block(own: xr.Dataset) -> str:

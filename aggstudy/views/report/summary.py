@@ -91,13 +91,6 @@ def change_size(change: xr.Dataset) -> str:
     return "The dependence on the past changed"
 
 
-def _strongest(result: xr.Dataset, name: str) -> xr.Dataset | None:
-    """The test with the least p-value in the variable `name`, if any has one."""
-    if result[name].isnull().all():
-        return None
-    return result.isel(result[name].argmin(...))  # type: ignore[arg-type]
-
-
 def _verdict(result: xr.Dataset) -> Section:
     count, alpha = int(result["pvalue"].count()), result.attrs["alpha"]
     evidence = f"{p_is(result['overall_pvalue'])}, allowing for {count} tests"
@@ -107,21 +100,25 @@ def _verdict(result: xr.Dataset) -> Section:
         interval = f"{percent(result.attrs['level'])} interval: {span}"
         points.append(
             f"{change_size(change)} after {when(change, 'change_location')} "
-            f"({'too near an end for an interval' if span == '-' else interval})."
+            f"({'no interval can be given' if span == '-' else interval})."
         )
     if result["changed"]:
         answer = f"Yes ({evidence})."
         if _grows_with_level(result):
             points.append("The swings grow with the level, so logs may suit it better: try --log.")
     else:
-        answer = f"No change was found at the {percent(alpha)} level ({evidence})."
-        best = _strongest(result, "pvalue_adjusted")
-        if best is not None and best["pvalue"] <= 2 * alpha:
+        but = ", apart from a steady trend," if result.attrs["trend"] else ""
+        answer = f"No change{but} was found at the {percent(alpha)} level ({evidence})."
+        pvalues = result["pvalue_adjusted"].to_numpy()
+        i, j = np.unravel_index(np.nanargmin(pvalues), pvalues.shape)
+        best = result.isel(m=i, test=j)
+        if best["pvalue"] <= alpha:
             points.append(
                 f"The nearest is one in the {best['kind'].item()} of the {block(best)} after "
                 f"{when(best, 'location')}. Its test alone has {p_is(best['pvalue'])}, which "
                 "among so many tests may well be chance."
             )
+    points += result.attrs["cautions"].splitlines()
     wanders = result.attrs["differences"] or result.attrs["seasonal"] == "moving"
     if wanders and "level" not in result["change_kind"].to_numpy():
         points.append("The series wanders, so only a large and abrupt shift in level would show.")
@@ -143,17 +140,18 @@ def _visibility(result: xr.Dataset) -> Section:
     points, shows = [], []
     for own in along(result, "m")[1:]:
         for kind in dict.fromkeys(result["change_kind"].to_numpy().tolist()):
-            best = _strongest(own.isel(test=own["kind"].to_numpy() == kind), "pvalue_within_m")
-            subject = f"In {block(own)} (m = {own['m'].item()}), a change in the {kind}"
-            if best is None:
-                shows.append(False)
-                points.append(f"{subject} cannot be tested.")
-                continue
-            shows.append(bool(best["pvalue_within_m"] <= result.attrs["alpha"]))
-            verdict = (
-                f"shows, after {when(best, 'location')}" if shows[-1] else "is not significant"
-            )
-            points.append(f"{subject} {verdict} ({p_is(best['pvalue_within_m'])}).")
+            pvalues = own["pvalue_within_m"].where(own["kind"] == kind)
+            rejecting = np.flatnonzero(pvalues <= result.attrs["alpha"])
+            if len(rejecting):
+                # The tests of a kind come in the order of how well they date a change.
+                time = when(own.isel(test=rejecting[0]), "location")
+                verdict = f"shows, after {time} ({p_is(pvalues.min())})"
+            elif pvalues.count():
+                verdict = f"is not significant ({p_is(pvalues.min())})"
+            else:
+                verdict = "cannot be tested"
+            shows.append(len(rejecting) > 0)
+            points.append(f"In {block(own)}, a change in the {kind} {verdict}.")
     answer = "Yes." if all(shows) else "In part." if any(shows) else "Not clearly."
     return Section("aggregates", "Would the aggregates show it?", answer, points)
 
@@ -164,9 +162,10 @@ def _forecasting(result: xr.Dataset) -> Section:
     for own in coarser:
         loss = 1 / float(own["efficiency"][0]) - 1
         fine, coarse = own["rolling_rmse"].to_numpy()
-        text = f"Next of the {block(own)}: {_next(own)}."
+        text = f"{block(own).capitalize()}: {_next(own)}."
         if math.isfinite(loss):
-            text += f" In theory, aggregating first adds {loss:.0%} to its error variance."
+            added = f"{loss:.0%}" if loss >= 0.005 else "next to nothing"
+            text += f" In theory, aggregating first adds {added} to its error variance."
         if (origins := int(own["rolling_origins"])) < _FEWEST_ORIGINS or not fine > 0:
             text += f" There are too few past forecasts ({origins}) to check that."
         else:
@@ -179,7 +178,7 @@ def _forecasting(result: xr.Dataset) -> Section:
             text += (
                 f" ({p_is(own['rolling_pvalue'])})." if significant else ", which may be chance."
             )
-            better += [block(own)] * (significant and excess < 0)
+            better += [block(own)] if significant and excess < 0 else []
             loses |= significant and excess > 0
         loses |= not loss <= _SMALL_LOSS
         points.append(text)
@@ -201,7 +200,7 @@ def _forecasting(result: xr.Dataset) -> Section:
         answer = f"Model the {block(finest)}, and aggregate the forecasts."
     else:
         answer = "It hardly matters: little is lost by aggregating first."
-    points.insert(0, f"Aggregates are {aggregates_are(result)}.")
+    points.append(f"The aggregates are {aggregates_are(result)}; --how changes that.")
     return Section("forecasts", "At which frequency should it be forecast?", answer, points)
 
 
@@ -209,9 +208,10 @@ def _next(own: xr.Dataset) -> str:
     first = own.sel(approach="disaggregate", step=1)
     point, low, high = (first[f"forecast{end}"] for end in ("", "_lower", "_upper"))
     digits = digits_for(point, high - low)
+    time = f"{'the one ending ' * (own['m'].item() > 1)}{when(first, 'forecast_time')}"
+    interval = f"{number(low, digits)} to {number(high, digits)}"
     return (
-        f"{number(point, digits)} {'for' if own['m'] == 1 else 'to'} {when(first, 'forecast_time')} "
-        f"({percent(own.attrs['level'])} interval {number(low, digits)} to {number(high, digits)})"
+        f"{number(point, digits)} for {time} ({percent(own.attrs['level'])} interval: {interval})"
     )
 
 

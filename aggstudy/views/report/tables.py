@@ -107,17 +107,17 @@ def change_table(result: xr.Dataset) -> Table:
 
 def battery_tables(result: xr.Dataset) -> list[Table]:
     """The tests of each m."""
-    header = ["change in", "test", "statistic", "p alone", "p of all", "after", "interval"]
+    header = ["change in", "p of all", "p alone", "after", "interval", "test", "statistic"]
 
     def row(own: xr.Dataset) -> list[str]:
         return [
             own["kind"].item(),
-            phrases.TESTS[own["test"].item()],
-            "-" if own["statistic"].isnull() else f"{float(own['statistic']):.2f}",
-            probability(own["pvalue"]),
             probability(own["pvalue_adjusted"]),
+            probability(own["pvalue"]),
             when(own, "location"),
             between(own, "lower", "upper"),
+            phrases.TESTS[own["test"].item()],
+            "-" if own["statistic"].isnull() else f"{float(own['statistic']):.2f}",
         ]
 
     return _for_each_m(result, header, lambda own: map(row, along(own, "test")))

@@ -1,0 +1,113 @@
+import base64
+import csv
+import io
+import json
+import re
+from html.parser import HTMLParser
+
+import pytest
+from chromium_page import find_chromium, launch
+
+import aggstudy as ag
+from aggstudy.views.report import report
+from aggstudy.views.report.phrases import digits_for, number
+
+HOSTILE = '=1+1<script>alert("$x$")</script>\x1b[2J'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def result():
+    flow = ag.datasets.nile().rename(HOSTILE).assign_attrs(notes="<script>a note</script>")
+    return ag.analyze(flow, bootstrap=199)
+
+
+@pytest.fixture(scope="module")
+def path(result, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "nile.html"
+    report(result).save(path)
+    return path
+
+
+def test_the_page_stands_alone_and_says_1898(path):
+    page = Page(path)
+    assert "The level fell by 248 after 1898" in page.text
+    assert all(link.startswith("data:") for link in page.links)
+    assert sum(link.startswith("data:image/svg") for link in page.links) == 4
+
+
+def test_a_name_stays_text_in_the_page_its_tables_and_the_terminal(result, path):
+    page = Page(path)
+    assert "script" not in page.tags
+    assert HOSTILE in page.text
+    assert "<script>a note</script>" in page.text
+    tables = [link.partition(",")[2] for link in page.links if link.startswith("data:text/csv")]
+    assert len(tables) == 2
+    for table in tables:
+        rows = csv.DictReader(io.StringIO(base64.b64decode(table).decode()))
+        assert {row["series"] for row in rows} == {f"'{HOSTILE}"}
+    assert "\x1b" not in str(report(result))
+
+
+def test_json_holds_the_numbers_of_the_result(result):
+    found = json.loads(report(result).to_json())
+    assert (found["changed"], found["m"], found["name"]) == (True, [1, 2, 5], HOSTILE)
+    assert found["changes"][0]["size"] == result.change_size.item()
+    assert (len(found["tests"]), len(found["forecasts"])) == (18, 2 * (10 + 5 + 2))
+    for row in found["tests"]:
+        assert row["pvalue"] == result.pvalue.sel(m=row["m"], test=row["test"])
+    for row in found["forecasts"]:
+        own = result.sel({key: row[key] for key in ("m", "approach", "step")})
+        assert (row["lower"], row["time"]) == (own.forecast_lower, str(own.forecast_time.data)[:10])
+    assert found["models"][2]["ma"] == result.ma.sel(m=2, source="implied").values.tolist()
+
+
+def test_the_advice_follows_the_theory_and_the_data(result):
+    def advice(efficiency, coarse, pvalue):
+        edited = result.copy(deep=True)
+        edited.efficiency[1:] = efficiency
+        edited.rolling_rmse[1:] = [1.0, coarse]
+        edited.rolling_pvalue[1:] = pvalue
+        return re.search(r"be forecast\? (.*)", str(report(edited)))[1]
+
+    assert advice(0.99, 0.9, 0.5).startswith("It hardly matters")
+    assert advice(0.7, 0.9, 0.5).startswith("Model the years")
+    assert advice(0.99, 1.3, 0.01).startswith("Model the years")
+    assert advice(0.7, 0.7, 0.01).startswith("For blocks of 2 years, a model of the aggregate")
+
+
+def test_a_forecast_shows_the_digits_that_its_interval_needs():
+    assert number(1_000_003.217, digits_for(1_000_003.217, 4)) == "1000003.2"
+    assert (number(0.0123456), number(-247.78, 3), number(float("nan"))) == ("0.01235", "-248", "-")
+
+
+def test_only_a_whole_analysis_of_this_format_is_reported(result, tmp_path):
+    for other in (ag.datasets.us_macro(), result.sel(m=1), result.assign_attrs(analysis_format=2)):
+        with pytest.raises(ag.InputError, match="analysis"):
+            report(other)
+    with pytest.raises(ag.InputError, match=r"\.html"):
+        report(result).save(tmp_path / "nile.pdf")
+
+
+@pytest.mark.skipif(not find_chromium(), reason="needs Chromium")
+def test_the_page_fits_a_phone(path):
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = launch(playwright)
+        page = browser.new_page(viewport={"width": 360, "height": 740})
+        page.goto(path.as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        browser.close()
