@@ -9,7 +9,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import axis, require_matching
+from aggstudy.labelled.axes import axis, require_free, require_matching
 
 Q = (25, 50, 75, 90, 95, 99)
 ALPHA = (0.01, 0.05, 0.1)
@@ -251,6 +251,7 @@ def _figure(
     levels: xr.DataArray | None = None,
 ) -> xr.Dataset:
     require_matching(*arrays)
+    require_free(["value", *COMPANIONS], *arrays)
     own = [] if levels is None else list(levels.dims)
     outputs = xr.apply_ufunc(
         _broadcast_counts,

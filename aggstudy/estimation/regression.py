@@ -12,10 +12,10 @@ from aggstudy.kernels import hannan_rissanen as stages
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Bools, Floats, floats
 from aggstudy.labelled import checks
+from aggstudy.labelled.axes import require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike, as_series
-from aggstudy.models.table import require_free
 
 # The lowest and the highest order of the long autoregression; None is the default for the length.
 LongOrder = tuple[int, int | None]
@@ -85,7 +85,7 @@ def hannan_rissanen(
 def estimate(method: Method, x: Any, dim: str) -> xr.Dataset:
     """The fit of every series of `x`."""
     x = as_series(x, dim)
-    require_free([*method.outputs, "seasonal_lag", "status"], x)
+    require_free(["seasonal_lag"], x)
     return map_series(method, x, dim=dim)
 
 

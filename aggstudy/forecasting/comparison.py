@@ -13,11 +13,11 @@ from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.kernels.forecast import shock_variances
 from aggstudy.kernels.polynomials import multiply
+from aggstudy.labelled.axes import require_free
 from aggstudy.labelled.bridge import PARAMETER, STATUS_ATTRS
 from aggstudy.models.aggregate import aggregate_models, failure, without_order
 from aggstudy.models.arima import model_table
 from aggstudy.models.system import System, filtered, padded
-from aggstudy.models.table import require_free
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.models.vector_aggregate import (
     aggregate_system,

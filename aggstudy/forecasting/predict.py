@@ -14,7 +14,7 @@ from aggstudy.forecasting.targets import STEP_ATTRS, Blocks, Targets, shared_blo
 from aggstudy.forecasting.tiles import forecast_aggregated, forecast_tile, shortest_history
 from aggstudy.kernels.compiled import Array, Ints, floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.axes import require_free, require_matching
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.calendar import ALIGN
@@ -22,7 +22,6 @@ from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import as_series, clock_of, groups
 from aggstudy.models.aggregate import without_order
 from aggstudy.models.arima import model_table
-from aggstudy.models.table import require_free
 from aggstudy.models.varma import VARMA
 from aggstudy.models.weights import block_orders, over_series
 

@@ -132,6 +132,16 @@ def require_matching(*objects: xr.DataArray | xr.Dataset) -> None:
                 )
 
 
+def require_free(names: Iterable[str], *arrays: xr.DataArray) -> None:
+    """Refuse an axis with one of the `names` of a result, which its labels would replace."""
+    for array in arrays:
+        for name in sorted({*names} & {*array.dims, *array.coords}):
+            raise InputError(
+                f"there is already a label {name!r}, and the result needs that name: give the "
+                f"axis another, such as 'true_{name}', or select one value of it with drop=True"
+            )
+
+
 def broadcast(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
     """`arrays` over the union of their dimensions, whose labels must match."""
     require_matching(*arrays)

@@ -10,7 +10,7 @@ import xarray as xr
 from aggstudy.errors import ConvergenceError, SeriesError
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import TILE, Array, Floats, floats, ints
-from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.axes import require_free, require_matching
 from aggstudy.labelled.batch import Batch, Method, Output
 from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
@@ -58,6 +58,7 @@ def map_series(
         ]
     rows = [[PARAMETER] if PARAMETER in item.dims else [] for item in inputs.values()]
     outputs = {**method.outputs, "status": Output("status", dtype=np.int8)}
+    require_free(outputs, x, *inputs.values())
     labels = {name: values for output in outputs.values() for name, values in output.dims.items()}
     arrays = xr.apply_ufunc(
         _Block(method, clock, {name: bool(row) for name, row in zip(inputs, rows, strict=True)}),

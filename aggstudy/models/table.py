@@ -10,7 +10,7 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell
+from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell, require_free
 from aggstudy.labelled.bridge import PARAMETER
 
 # The name of each model field in a fit, and the lag dimension of each part.
@@ -139,16 +139,6 @@ def largest_first(roots: Array) -> Array:
 def flat_rows(table: xr.DataArray) -> Floats:
     """The rows of a table, as a 2-D array."""
     return floats(table.values.reshape(-1, table.sizes[PARAMETER]))
-
-
-def require_free(names: Iterable[str], *arrays: xr.DataArray) -> None:
-    """Refuse an axis with one of the `names` of a result, which its labels would replace."""
-    for array in arrays:
-        for name in sorted({*names} & {*array.dims, *array.coords}):
-            raise InputError(
-                f"there is already a label {name!r}, and the result needs that name: give the "
-                f"axis another, such as 'true_{name}', or select one value of it with drop=True"
-            )
 
 
 def on_grid(table: xr.DataArray, values: Array, **labels: Any) -> xr.DataArray:

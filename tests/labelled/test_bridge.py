@@ -91,3 +91,10 @@ def test_apply_sees_the_values_alone_and_counts_failures():
     assert ag.rate(some > 0).failed == (x.sel(m=1, time=1) <= 0).sum()
     with pytest.raises(ag.InputError, match="one real number"):
         ag.apply(np.sort, x)
+
+
+@pytest.mark.parametrize("name", ["statistic", "location", "status", "value", "mcse"])
+def test_an_axis_never_replaces_a_result(name):
+    x = ag.simulate(ag.ARIMA([ag.axis(name, [0.1, 0.2])]), 30, 20, 1)
+    with pytest.raises(ag.InputError, match=f"already a label '{name}'"):
+        ag.power(ag.cusum_test(x))
