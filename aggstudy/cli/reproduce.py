@@ -48,7 +48,8 @@ def reproduce(
         checks.whole("--replicates", replicates, FEWEST)
     if workers is not None:
         checks.whole("--workers", workers, 1)
-    judged, reasons = [], {}
+    judged = []
+    reasons: dict[str, str] = {}
     with compile_notice():
         for name in papers:
             Reporter(True).note(f"Reproducing {name}.")

@@ -25,13 +25,15 @@ def summary(cells: pd.DataFrame) -> Table:
 
 
 def examples(cells: pd.DataFrame, reasons: Mapping[str, str]) -> Table:
-    """Each unexplained cell, and each table's farthest one of every other verdict or reason."""
+    """Each unexplained cell, and each table's farthest one for every reason, or else overall."""
     gaps = cells.assign(far=cells.distance.abs(), gap=(cells.ours - cells.printed).abs())
     farthest = gaps.sort_values(["far", "gap"]).drop_duplicates(
         ["paper", "table", "verdict", "reason"], keep="last"
     )
+    alone = farthest.groupby(["paper", "table"]).verdict.transform("size") == 1
+    farthest = farthest[alone | (farthest.verdict != AGREES)]
     chosen = cells[cells.index.isin(farthest.index) | (cells.verdict == UNEXPLAINED)]
-    title = "The farthest cell of each kind, and every unexplained one. --cells lists them all."
+    title = "Each table's farthest cells, and every unexplained one. --cells lists them all."
     return listing(chosen, reasons, title)
 
 
@@ -53,5 +55,5 @@ def _row(cell: Sequence[object]) -> list[str]:
     paper, table, name, *numbers, verdict, reason = map(str, cell)
     printed, ours, mcse, distance = map(float, numbers)
     error = f"{float(f'{mcse:.2g}'):g}" if mcse else "-"
-    far = f"{distance:.1f}" if math.isfinite(distance) and (mcse or distance) else "-"
+    far = f"{round(distance, 1):.4g}" if math.isfinite(distance) and (mcse or distance) else "-"
     return [paper, table, name, f"{printed:.7g}", f"{ours:.4g}", error, far, verdict, reason]

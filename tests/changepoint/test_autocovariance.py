@@ -95,5 +95,5 @@ def test_the_rates_of_table_1_at_300():
 
 @pytest.mark.slow
 def test_all_but_one_of_the_135_rates():
-    """The one is listed in docs/change-tests.md: 0.926 is printed, and it comes out near 0.965."""
+    """The one is listed in docs/reproduction.md: 0.926 is printed, and it comes out near 0.965."""
     assert [cell[:4] for cell in disagreements(RATES, 4000)] == [(1, 0.8, 0.2, 300)]

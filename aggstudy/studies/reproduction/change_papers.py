@@ -23,7 +23,7 @@ _INDEX = Reason(
 _BLIND = Reason(
     "no-power",
     "Only AR coefficients change, which hardly moves the residual variance, so the test rejects "
-    "about as often as under the null. No reading of the paper gives the printed powers.",
+    "about as often as under the null. The source of the printed powers is unknown.",
     "table == 1",
 )
 _DOUBLED = Reason(

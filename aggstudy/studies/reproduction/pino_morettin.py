@@ -59,7 +59,7 @@ def _theorem(phi: float, m: int, step: int) -> float:
         terms = 0.0
         for h, i in itertools.product(range(m), repeat=2):
             j = np.arange(max(i - h, 0), blocks * m - h)
-            terms += psi[j] @ psi[j + h - i]
+            terms += float(psi[j] @ psi[j + h - i])
         return terms
 
     gamma = ARIMA(ar=[phi]).aggregate(m).psi(_LAGS // m).values
