@@ -20,9 +20,19 @@ else:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Series per tile. Kernels take tiles of shape (time, series) and run their innermost loop across
-# the series, so that a recursion in time still fills the vector registers.
+# The usual series per tile. Kernels take tiles of shape (time, series) and compute across the
+# series, so that a recursion in time still fills the vector registers.
 TILE = 64
+
+
+def tile_lanes(length: int) -> int:
+    """Series per tile: more short ones, to hide Python's cost per call, and fewer very long ones.
+
+    The wider tiles avoid a power of two, whose rows would compete for the same cache sets.
+    """
+    if length <= 1500:
+        return 208
+    return max(min(TILE, 2**22 // length), 1)
 
 
 def kernel(function: Function) -> Function:

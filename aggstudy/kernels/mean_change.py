@@ -6,75 +6,74 @@ last observation before the change. It also fills `path`, unless that has no row
 
 import numpy as np
 
-from aggstudy.kernels.compiled import Floats, kernel
+from aggstudy.kernels.compiled import Floats, int64, kernel
+from aggstudy.kernels.lanes import WIDTH, absolute, equal, if_greater, load, square_root, store
 from aggstudy.kernels.polynomials import divide, multiply
 from aggstudy.kernels.rows import MEAN, SIGMA2, is_invertible, is_stationary, polynomials, run_end
-from aggstudy.kernels.simulate import add_lags
 from aggstudy.kernels.tiles import columns
 
 
 @kernel
-def residuals(x: Floats, ar: Floats, ma: Floats, difference: Floats, mean: float) -> Floats:
-    """Residuals with zeros before the sample. Those that differencing uses up are zero too."""
-    n, lanes = x.shape
-    lost = len(difference) - 1
-    w = x
-    if lost or mean != 0.0:
-        w = np.zeros((n, lanes))
-        for t in range(lost, n):
-            for lane in range(lanes):
-                w[t, lane] = x[t, lane] - mean
-            add_lags(w, x, difference, 1.0, t, np.int64(0))
-    e = np.empty((n, lanes))
-    for t in range(n):
-        for lane in range(lanes):
-            e[t, lane] = w[t, lane]
-        add_lags(e, w, ar, 1.0, t, np.int64(0))
-        add_lags(e, e, ma, -1.0, t, np.int64(0))
-    return e
+def _first_lag(polynomial: Floats) -> float:
+    return float(polynomial[1]) if len(polynomial) > 1 else 0.0
 
 
 @kernel
-def _known_lr(x: Floats, row: Floats, found: Floats, path: Floats, offset: int) -> None:
+def _known_lr(x: Floats, row: Floats, path: Floats) -> Floats:
     n, lanes = x.shape
     ar, ma, difference = polynomials(row)
-    e = residuals(x, ar, ma, difference, row[MEAN])
-    whole = multiply(ar, difference)
+    whole, lost, mean = multiply(ar, difference), len(difference) - 1, row[MEAN]
     # A unit step at t adds response[j] to residual t + j; information sums its squares.
-    pi = divide(whole, ma, n)
+    pi, scale = divide(whole, ma, n), np.empty(n)
     response, information = 0.0, 0.0
-    score, best = np.zeros(lanes), np.full(lanes, -1.0)
-    where, size = np.zeros(lanes), np.zeros(lanes)
-    # The residual filter, run backwards and accumulated, gives the score of every step at once.
-    for t in range(n - 1, max(len(difference) - 1, 1) - 1, -1):
-        for lag in range(1, min(n - t, len(ma))):
-            weight = ma[lag]
-            if weight != 0.0:
-                for lane in range(lanes):
-                    e[t, lane] -= weight * e[t + lag, lane]
-        for lag in range(1, min(n - t, len(whole))):
-            weight = whole[lag]
-            if weight != 0.0:
-                for lane in range(lanes):
-                    score[lane] += weight * e[t + lag, lane]
-        response += pi[n - 1 - t]
+    for j in range(n):
+        response += pi[j]
         information += response * response
-        scale, inverse = 1.0 / np.sqrt(row[SIGMA2] * information), 1.0 / information
-        for lane in range(lanes):
-            total = score[lane] + e[t, lane]
-            score[lane] = total
-            value = abs(total) * scale
-            better = value >= best[lane]
-            best[lane] = value if better else best[lane]
-            where[lane] = t - 1.0 if better else where[lane]
-            size[lane] = total * inverse if better else size[lane]
-        if path.shape[0]:
-            for lane in range(lanes):
-                path[t - 1, offset + lane] = abs(score[lane]) * scale
+        scale[n - 1 - j] = 1.0 / np.sqrt(row[SIGMA2] * information)
+
+    # Lag 1 stays in registers, so that the commonest models need no loop over lags.
+    ar1, ma1, whole1 = _first_lag(ar), _first_lag(ma), _first_lag(whole)
+    further = lost > 0 or len(ar) > 2 or len(ma) > 2
+    found = np.empty((3, lanes))
+    w, e = np.empty((n, min(lanes, WIDTH))), np.empty((n, min(lanes, WIDTH)))
+    for lane in range(0, lanes, WIDTH):
+        # Values before the sample are zero, and so are those that differencing uses up.
+        before, residual = equal(0.0), equal(0.0)
+        for t in range(lost, n):
+            value = load(x, t, lane) - mean
+            residual = ar1 * before - ma1 * residual
+            if further:
+                for lag in range(1, len(difference)):
+                    value += difference[lag] * load(x, t - lag, lane)
+                store(w, t, 0, value)
+                for lag in range(2, min(t - lost + 1, len(ar))):
+                    residual += ar[lag] * load(w, t - lag, 0)
+                for lag in range(2, min(t - lost + 1, len(ma))):
+                    residual -= ma[lag] * load(e, t - lag, 0)
+            before, residual = value, residual + value
+            store(e, t, 0, residual)
+        # The residual filter, run backwards and accumulated, gives the score of every step at once.
+        value, score, best, where = equal(0.0), equal(0.0), equal(0.0), equal(n - 1.0)
+        for t in range(n - 1, max(lost, 1) - 1, -1):
+            step, value = whole1 * value, load(e, t, 0) - ma1 * value
+            if further:
+                for lag in range(2, min(n - t, len(ma))):
+                    value -= ma[lag] * load(e, t + lag, 0)
+                store(e, t, 0, value)
+                for lag in range(2, min(n - t, len(whole))):
+                    step += whole[lag] * load(e, t + lag, 0)
+            score += step + value
+            ratio = score * scale[t]
+            where = if_greater(absolute(best), absolute(ratio), where, t)
+            best = if_greater(absolute(best), absolute(ratio), best, ratio)
+            if path.shape[0]:
+                store(path, t - 1, lane, absolute(ratio))
+        store(found, 0, lane, best + 0.0 * score)
+        store(found, 1, lane, where - 1.0)
     for lane in range(lanes):
-        found[0, offset + lane] = best[lane] + 0.0 * score[lane]
-        found[1, offset + lane] = where[lane]
-        found[2, offset + lane] = size[lane]
+        found[2, lane] = found[0, lane] * scale[int(found[1, lane]) + 1] * row[SIGMA2]
+        found[0, lane] = abs(found[0, lane]) if lost < n else -1.0
+    return found
 
 
 @kernel
@@ -85,31 +84,44 @@ def known_lr(x: Floats, models: Floats, path: Floats) -> Floats:
     no observation.
     """
     found = np.full((3, x.shape[1]), np.nan)
-    start = np.int64(0)
+    start = int64(0)
     while start < x.shape[1]:
         stop = run_end(models, int(start))
         if is_stationary(models[start]) and is_invertible(models[start]):
-            _known_lr(columns(x, int(start), stop), models[start], found, path, int(start))
-        start = np.int64(stop)
+            trace = columns(path, int(start), stop) if path.shape[0] else path
+            own = _known_lr(columns(x, int(start), stop), models[start], trace)
+            for lane in range(start, stop):
+                for k in range(3):
+                    found[k, lane] = own[k, lane - start]
+                for t in range(path.shape[0]):
+                    path[t, lane] = trace[t, lane - start]
+        start = int64(stop)
     return found
+
+
+@kernel
+def _fill_sums(x: Floats, lane: int, sums: Floats, column: int) -> None:
+    n = x.shape[0]
+    # Measuring from the first value keeps the digits of a series with a large level.
+    origin, total = load(x, 0, lane), equal(0.0)
+    for t in range(n):
+        value = load(x, t, lane) - origin
+        store(sums, t + 1, column, value)
+        total += value
+    mean, total = total / n, equal(0.0)
+    store(sums, 0, column, total)
+    store(sums, n, column, total)
+    for k in range(1, n):
+        total += load(sums, k, column) - mean
+        store(sums, k, column, total)
 
 
 @kernel
 def partial_sums(x: Floats) -> Floats:
     """Row k holds the sum of the first k centred values, for k from 0 to N."""
-    n, lanes = x.shape
-    # Measuring from the first value keeps the digits of a series with a large level.
-    origin, mean = x[0].copy(), np.zeros(lanes)
-    for t in range(n):
-        for lane in range(lanes):
-            mean[lane] += x[t, lane] - origin[lane]
-    sums = np.empty((n + 1, lanes))
-    for lane in range(lanes):
-        mean[lane] /= n
-        sums[0, lane] = sums[n, lane] = 0.0
-    for t in range(n - 1):
-        for lane in range(lanes):
-            sums[t + 1, lane] = sums[t, lane] + (x[t, lane] - origin[lane] - mean[lane])
+    sums = np.empty((x.shape[0] + 1, x.shape[1]))
+    for lane in range(0, x.shape[1], WIDTH):
+        _fill_sums(x, lane, sums, lane)
     return sums
 
 
@@ -122,47 +134,43 @@ def self_normalised(x: Floats, delay: int, path: Floats) -> Floats:
     squares loses all its digits under a large shift.
     """
     n, lanes = x.shape
-    sums = partial_sums(x)
-    right = np.empty((n, lanes))
-    slope, misfit = np.zeros(lanes), np.zeros(lanes)
-    for j in range(1, n):
-        squares = j * (j + 1.0) * (2 * j + 1.0) / 6
-        gain, keep, inverse = j / squares, 1.0 - j * j / squares, 1.0 / j
-        for lane in range(lanes):
-            s = sums[n - j, lane]
-            error = s - slope[lane] * j
-            slope[lane] += gain * error
-            misfit[lane] += keep * error * error
-            tilt = slope[lane] - s * inverse
-            right[n - j, lane] = misfit[lane] + squares * tilt * tilt
-    slope, misfit = np.zeros(lanes), np.zeros(lanes)
-    found = np.zeros((2, lanes))
-    best, where, value = np.full(lanes, -1.0), np.zeros(lanes), np.empty(lanes)
+    gain, keep, tilt = np.empty(n), np.empty(n), np.empty(n)
     for k in range(1, n):
-        squares = k * (k + 1.0) * (2 * k + 1.0) / 6
-        gain, keep, inverse = k / squares, 1.0 - k * k / squares, 1.0 / k
-        for lane in range(lanes):
-            s = sums[k, lane]
-            error = s - slope[lane] * k
-            slope[lane] += gain * error
-            misfit[lane] += keep * error * error
-            tilt = slope[lane] - s * inverse
-            top = sums[k - delay, lane]
-            value[lane] = top * top / (misfit[lane] + squares * tilt * tilt + right[k, lane])
-        if k > delay:
-            for lane in range(lanes):
-                better = value[lane] > best[lane]
-                best[lane] = value[lane] if better else best[lane]
-                where[lane] = k - delay - 1.0 if better else where[lane]
-            if path.shape[0]:
-                for lane in range(lanes):
-                    path[k - delay - 1, lane] = np.sqrt(n * value[lane])
+        gain[k] = 6 / ((k + 1.0) * (2 * k + 1.0))
+        keep[k] = 1.0 - k * gain[k]
+        tilt[k] = keep[k] * keep[k] / (k * gain[k])
+    found = np.empty((3, lanes))
+    sums, right = np.empty((n + 1, min(lanes, WIDTH))), np.empty((n, min(lanes, WIDTH)))
+    for lane in range(0, lanes, WIDTH):
+        _fill_sums(x, lane, sums, int64(0))
+        slope, misfit = equal(0.0), equal(0.0)
+        for j in range(1, n):
+            error = load(sums, n - j, 0) - slope * j
+            slope += gain[j] * error
+            square = error * error
+            misfit += keep[j] * square
+            store(right, n - j, 0, misfit + tilt[j] * square)
+        slope, misfit, best, where = equal(0.0), equal(0.0), equal(-1.0), equal(0.0)
+        for k in range(1, n):
+            error = load(sums, k, 0) - slope * k
+            slope += gain[k] * error
+            square = error * error
+            misfit += keep[k] * square
+            if k > delay:
+                top = load(sums, k - delay, 0)
+                value = top * top / (misfit + tilt[k] * square + load(right, k, 0))
+                where = if_greater(value, best, k - delay - 1, where)
+                best = if_greater(value, best, value, best)
+                if path.shape[0]:
+                    store(path, k - delay - 1, lane, square_root(n * value))
+        store(found, 0, lane, best)
+        store(found, 1, lane, where)
+        store(found, 2, lane, misfit)
     for lane in range(lanes):
         # Beyond this, V(k) is rounding error: the series is a step with no noise.
-        exact = best[lane] < 1e24 and 1e-290 < misfit[lane] < 1e290
-        found[0, lane] = np.sqrt(n * best[lane]) if exact else np.nan
-        found[1, lane] = where[lane]
-    return found
+        exact = found[0, lane] < 1e24 and 1e-290 < found[2, lane] < 1e290
+        found[0, lane] = np.sqrt(n * found[0, lane]) if exact else np.nan
+    return found[:2]
 
 
 @kernel

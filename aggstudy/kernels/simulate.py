@@ -3,6 +3,7 @@
 import numpy as np
 
 from aggstudy.kernels.compiled import Floats, Ints, kernel
+from aggstudy.kernels.lanes import WIDTH, load, store
 from aggstudy.kernels.polynomials import autocovariance, divide, semidefinite_root
 from aggstudy.kernels.rows import MEAN, SIGMA2, is_finite, is_stationary, polynomials
 
@@ -87,21 +88,21 @@ def simulate_tile(noise: Floats, start: Floats, burn: int, models: Floats, ends:
                 add_lags(w, x, difference, 1.0, t, burn)
         root = start_root(ar, ma) if k == 0 and start.shape[0] else np.zeros((0, 0))
         for t in range(low, high):
-            scale = sigma[t]
-            for lane in range(lanes):
-                w[t, lane] = scale * noise[t, lane]
-            for lag in range(1, min(t + 1, len(ma))):
-                weight = ma[lag] * sigma[t - lag]
-                if weight != 0.0:
-                    for lane in range(lanes):
-                        w[t, lane] += weight * noise[t - lag, lane]
-            if t < len(root):
-                for j in range(t + 1):
-                    for lane in range(lanes):
-                        w[t, lane] += scale * root[t, j] * start[j, lane]
-            add_lags(w, w, ar, -1.0, t, np.int64(0))
-            if not plain and t >= burn:
-                for lane in range(lanes):
-                    x[t, lane] = w[t, lane] + mean
-                add_lags(x, x, difference, -1.0, t, burn)
+            for lane in range(0, lanes, WIDTH):
+                value = sigma[t] * load(noise, t, lane)
+                for lag in range(1, min(t + 1, len(ma))):
+                    if ma[lag] != 0.0:
+                        value += ma[lag] * sigma[t - lag] * load(noise, t - lag, lane)
+                for j in range(t + 1 if t < len(root) else 0):
+                    value += sigma[t] * root[t, j] * load(start, j, lane)
+                for lag in range(1, min(t + 1, len(ar))):
+                    if ar[lag] != 0.0:
+                        value -= ar[lag] * load(w, t - lag, lane)
+                store(w, t, lane, value)
+                if not plain and t >= burn:
+                    value += mean
+                    for lag in range(1, min(t - burn + 1, len(difference))):
+                        if difference[lag] != 0.0:
+                            value -= difference[lag] * load(x, t - lag, lane)
+                    store(x, t, lane, value)
     return x[burn:]

@@ -40,12 +40,15 @@ def gather(rows: Floats, members: Ints, positions: Ints) -> Floats:
     """The tile of the given rows at the given positions."""
     tile = np.empty((len(positions), len(members)))
     # Eight series at a time fill whole cache lines of the tile.
-    for low in range(0, len(members), 8):
-        lanes = range(low, min(low + 8, len(members)))
+    whole = len(members) // 8 * 8
+    for low in range(0, whole, 8):
         for t in range(len(positions)):
             position = np.uint64(positions[t])
-            for lane in lanes:
-                tile[t, np.uint64(lane)] = rows[np.uint64(members[np.uint64(lane)]), position]
+            for k in range(8):
+                tile[t, low + k] = rows[np.uint64(members[low + k]), position]
+    for lane in range(whole, len(members)):
+        for t in range(len(positions)):
+            tile[t, lane] = rows[members[lane], positions[t]]
     return tile
 
 

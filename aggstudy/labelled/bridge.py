@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import xarray as xr
 
 from aggstudy.errors import ConvergenceError, SeriesError
 from aggstudy.kernels import status, tiles
-from aggstudy.kernels.compiled import TILE, Array, Floats, floats, ints
+from aggstudy.kernels.compiled import Array, Floats, floats, ints, tile_lanes
 from aggstudy.labelled.axes import require_free, require_matching
 from aggstudy.labelled.batch import Batch, Method, Output
+from aggstudy.labelled.blocks import blockwise
 from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
 
@@ -51,28 +53,22 @@ def map_series(
     require_matching(x, *inputs.values())
     clock = clock_of(x, dim)
     arguments = [x, _replicate_numbers(x), *inputs.values()]
-    if x.chunks is not None:
-        sizes = {name: chunks for name, chunks in x.chunksizes.items() if name != dim}
-        arguments[1:] = [
-            item.chunk({name: sizes.get(name, -1) for name in item.dims}) for item in arguments[1:]
-        ]
     rows = [[PARAMETER] if PARAMETER in item.dims else [] for item in inputs.values()]
     outputs = {**method.outputs, "status": Output("status", dtype=np.int8)}
     require_free(outputs, x, *inputs.values())
     labels = {name: values for output in outputs.values() for name, values in output.dims.items()}
+    function: Any = _Block(method, clock, dict(zip(inputs, map(bool, rows), strict=True)))
+    if any(item.chunks is not None for item in arguments):
+        samples = [o.blank(0, len(clock.labels)).astype(_dtype(o, clock)) for o in outputs.values()]
+        function = partial(blockwise, function, [True, False, *map(bool, rows)], samples)
     arrays = xr.apply_ufunc(
-        _Block(method, clock, {name: bool(row) for name, row in zip(inputs, rows, strict=True)}),
+        function,
         *arguments,
         input_core_dims=[[dim], [], *rows],
         output_core_dims=[
             [*o.dims, *([dim] if o.kind == "path" else [])] for o in outputs.values()
         ],
-        dask="parallelized",
-        output_dtypes=[_dtype(output, clock) for output in outputs.values()],
-        dask_gufunc_kwargs={
-            "output_sizes": {name: len(values) for name, values in labels.items()},
-            "allow_rechunk": True,
-        },
+        dask="allowed",
         keep_attrs="override",
     )
     result = xr.Dataset()
@@ -138,8 +134,9 @@ class _Block:
             members = group.members
             if count != len(rows):
                 members = np.flatnonzero(np.isin(pick[0], members))
-            for start in range(0, len(members), TILE):
-                series = members[start : start + TILE]
+            lanes = tile_lanes(len(group.positions))
+            for start in range(0, len(members), lanes):
+                series = members[start : start + lanes]
                 own = [
                     array[index[series]] for array, index in zip(flat[1:], pick[1:], strict=True)
                 ]

@@ -4,6 +4,7 @@ import math
 
 from dask.system import CPU_COUNT
 
+from aggstudy.kernels.compiled import tile_lanes
 from aggstudy.studies import limits, parts, results
 from aggstudy.studies.design import Design
 from aggstudy.studies.limits import readable_bytes, readable_seconds
@@ -27,7 +28,7 @@ def describe(design: Design, workers: int | None) -> dict[str, str]:
         ] = f"{block.cells:,} ({grid})"
     series = sum(math.prod(list(block.sizes.values())[:-1]) for block in blocks) * replicates
     seconds = 1e-9 * replicates * sum(float(design.costs(block).sum()) for block in blocks)
-    tile = 8 * design.longest * parts.tile_lanes(design.longest)
+    tile = 8 * design.longest * tile_lanes(design.longest)
     one_cell = 8 * replicates * max(block.width for block in blocks)
     reading = 2 * max(min(results.READ_BYTES, record_bytes(design)), one_cell)
     result = 8 * limits.result_numbers(blocks)

@@ -10,7 +10,7 @@ import numpy as np
 from aggstudy import __version__
 from aggstudy.errors import InputError
 from aggstudy.kernels.aggregate import aggregate_tile
-from aggstudy.kernels.compiled import TILE, Floats, Ints
+from aggstudy.kernels.compiled import Floats, Ints, tile_lanes
 from aggstudy.labelled.batch import Results
 from aggstudy.models.weights import Weights
 from aggstudy.simulation.innovations import Innovations
@@ -20,7 +20,6 @@ from aggstudy.studies.experiments.base import Measure, Sample
 
 # A part is at most this much work (in nanoseconds) and output, and at least worth a task.
 MOST_WORK, LEAST_WORK, MOST_BYTES, MOST_CELLS = 2e9, 2e7, 2**23, 256
-TILE_NUMBERS = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +42,6 @@ class Source(Protocol):
 
     def read(self, low: int, high: int) -> Floats:
         """The records of ``part.cells[low:high]``, as (cell, field, replicate)."""
-
-
-def tile_lanes(length: int) -> int:
-    """Series per tile: fewer for very long series, so that memory stays bounded."""
-    return max(min(TILE, TILE_NUMBERS // length), 1)
 
 
 def plan(

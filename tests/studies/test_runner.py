@@ -59,7 +59,7 @@ def test_the_changed_series_have_a_stream_of_their_own():
 def test_the_numbers_do_not_depend_on_parts_or_workers(monkeypatch, tmp_path):
     expected = ag.run(SMALL, workers=1)
     monkeypatch.setattr(parts, "MOST_CELLS", 3)
-    monkeypatch.setattr(parts, "TILE_NUMBERS", 60 * 7)
+    monkeypatch.setattr(parts, "tile_lanes", lambda length: 7)
     monkeypatch.setattr(parts, "LEAST_WORK", 1e4)
     assert_same_figures(ag.run(SMALL, tmp_path / "out.nc", workers=3), expected)
     with dask.config.set(scheduler="synchronous"):

@@ -6,8 +6,8 @@ The runner does the rest: simulation, parts, checkpoints, extension and the resu
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from functools import lru_cache
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -97,10 +97,13 @@ class Sample:
     replicate: Ints
     shared: dict[Any, Any] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def codes(self) -> Array:
         """The screening of the aggregated series, to pass to a `Method`."""
-        return tiles.screen(self.aggregated, False)
+        # Not a cached_property, whose one lock for all instances would hold up the other threads.
+        if "codes" not in self.shared:
+            self.shared["codes"] = tiles.screen(self.aggregated, False)
+        return cast(Array, self.shared["codes"])
 
 
 class Measure(ABC):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -15,7 +16,7 @@ from aggstudy.kernels import montecarlo, rows
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.kernels.polynomials import autocovariance
 from aggstudy.labelled import checks
-from aggstudy.labelled.batch import Batch, Results
+from aggstudy.labelled.batch import Batch, Method, Results
 from aggstudy.studies.experiments.base import (
     Cell,
     Experiment,
@@ -165,7 +166,11 @@ class _TestMeasure(Measure):
     bootstrap: int | str | None
     seed: int
 
-    def __call__(self, sample: Sample) -> Results:
+    @cached_property
+    def _plain(self) -> Method:
+        return self.test.method(pvalue=False)
+
+    def _bootstrapped(self, sample: Sample) -> Method:
         def shared_sieve(values: Floats) -> Sieve:
             # It costs more than any test, and depends only on how the series were differenced.
             key = (Sieve, self.test.differences)
@@ -173,9 +178,10 @@ class _TestMeasure(Measure):
                 sample.shared[key] = fit_sieve(values)
             return cast(Sieve, sample.shared[key])
 
-        method = self.test.method(
-            pvalue=False, bootstrap=self.bootstrap, seed=self.seed, fitter=shared_sieve
-        )
+        return self.test.method(bootstrap=self.bootstrap, seed=self.seed, fitter=shared_sieve)
+
+    def __call__(self, sample: Sample) -> Results:
+        method = self._plain if self.bootstrap is None else self._bootstrapped(sample)
         count = len(sample.replicate)
         inputs = {name: value[None].repeat(count, 0) for name, value in self.inputs.items()}
         return method(Batch(sample.aggregated, sample.replicate, inputs), sample.codes)

@@ -1,0 +1,49 @@
+"""A function of whole rows, mapped over the blocks of Dask arrays.
+
+This is Dask's ``apply_gufunc`` without its copy of every input block, which for a cube of series
+costs as much as a test does.
+"""
+
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from aggstudy.kernels.compiled import Array
+
+
+def blockwise(
+    function: Callable[..., tuple[Array, ...]],
+    has_rows: Sequence[bool],
+    samples: Sequence[Array],
+    *arrays: Any,
+) -> tuple[Any, ...]:
+    """The lazy outputs of ``function(*arrays)``.
+
+    The arrays broadcast from the right, but for the last axis of those that `has_rows` marks.
+    Each of `samples` has an output's type and, after its first axis, that output's own axes.
+    """
+    loops = [np.ndim(array) - row for array, row in zip(arrays, has_rows, strict=True)]
+    loop = tuple(range(max(loops)))
+    arguments: list[Any] = []
+    for k, (array, own) in enumerate(zip(arrays, loops, strict=True)):
+        lazy = array if isinstance(array, da.Array) else da.from_array(array, chunks=-1)
+        index = loop[len(loop) - own :]
+        arguments += [lazy.rechunk({own: -1}), (*index, -1 - k)] if has_rows[k] else [lazy, index]
+    meta = np.empty((0,) * len(loop), object)
+    together = da.blockwise(_unwrapped, loop, *arguments, call=function, meta=meta, token="series")
+    outputs = []
+    for k, sample in enumerate(samples):
+        axes = dict(enumerate(sample.shape[1:], len(loop)))
+        meta = np.empty((0,) * (len(loop) + len(axes)), sample.dtype)
+        outputs.append(
+            da.blockwise(itemgetter(k), (*loop, *axes), together, loop, new_axes=axes, meta=meta)
+        )
+    return tuple(outputs)
+
+
+def _unwrapped(*blocks: Any, call: Callable[..., tuple[Array, ...]]) -> tuple[Array, ...]:
+    """Along an axis that the outputs lack, Dask gives a list of blocks: here always of one."""
+    return call(*(block[0] if isinstance(block, list) else block for block in blocks))
