@@ -32,7 +32,7 @@ def read_netcdf(source: bytes | Path, request: Request) -> tuple[Observations, x
         with file:
             sizes = [len(dimension) for dimension in file.dimensions.values()]
             check_size(max(sizes, default=0), MAX_ROWS, "rows")
-            store = xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
+            store = xr.backends.NetCDF4DataStore(file)
             data = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
             variable = _variable(data, request)
             variable = _one_series(variable, _time_dimension(variable, request), request).load()

@@ -226,7 +226,7 @@ def _model(result: xr.Dataset) -> Section:
     misfits = [own for own in along(implied, "m") if own["ljung_box_pvalue"] < _MISFIT]
     if misfits:
         points.append(
-            f"Its residuals are still correlated in {' and in '.join(map(block, misfits))} "
+            f"Its residuals are still correlated in {', '.join(map(block, misfits))} "
             f"(Ljung-Box, p < {_MISFIT}), so take the p-values and intervals as rough."
         )
     elif implied["ljung_box_pvalue"].count():
