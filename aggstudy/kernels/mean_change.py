@@ -100,28 +100,19 @@ def known_lr(x: Floats, models: Floats, path: Floats) -> Floats:
 
 
 @kernel
-def _fill_sums(x: Floats, lane: int, sums: Floats, column: int) -> None:
-    n = x.shape[0]
-    # Measuring from the first value keeps the digits of a series with a large level.
-    origin, total = load(x, 0, lane), equal(0.0)
-    for t in range(n):
-        value = load(x, t, lane) - origin
-        store(sums, t + 1, column, value)
-        total += value
-    mean, total = total / n, equal(0.0)
-    store(sums, 0, column, total)
-    store(sums, n, column, total)
-    for k in range(1, n):
-        total += load(sums, k, column) - mean
-        store(sums, k, column, total)
-
-
-@kernel
 def partial_sums(x: Floats) -> Floats:
     """Row k holds the sum of the first k centred values, for k from 0 to N."""
-    sums = np.empty((x.shape[0] + 1, x.shape[1]))
-    for lane in range(0, x.shape[1], WIDTH):
-        _fill_sums(x, lane, sums, lane)
+    n, lanes = x.shape
+    sums = np.zeros((n + 1, lanes))
+    for lane in range(0, lanes, WIDTH):
+        # Measuring from the first value keeps the digits of a series with a large level.
+        origin, total = load(x, 0, lane), equal(0.0)
+        for t in range(n):
+            total += load(x, t, lane) - origin
+        mean, total = total / n, equal(0.0)
+        for t in range(n - 1):
+            total += load(x, t, lane) - origin - mean
+            store(sums, t + 1, lane, total)
     return sums
 
 
@@ -129,9 +120,9 @@ def partial_sums(x: Floats) -> Floats:
 def self_normalised(x: Floats, delay: int, path: Floats) -> Floats:
     """``max |S(k - delay)| / sqrt(V(k))``: Shao & Zhang's statistic, or with delay 1 Lee & Wei's.
 
-    Each half of V(k) is the squared distance of the partial sums from a line through the origin.
-    It comes from recursive least squares, a sum of positive terms, because the expanded sum of
-    squares loses all its digits under a large shift.
+    Each half of V(k) is the squared distance of that side's sums from a line through the origin,
+    so the sums need no centring. It comes from recursive least squares, a sum of positive terms,
+    because the expanded sum of squares loses all its digits under a large shift.
     """
     n, lanes = x.shape
     gain, keep, tilt = np.empty(n), np.empty(n), np.empty(n)
@@ -140,32 +131,34 @@ def self_normalised(x: Floats, delay: int, path: Floats) -> Floats:
         keep[k] = 1.0 - k * gain[k]
         tilt[k] = keep[k] * keep[k] / (k * gain[k])
     found = np.empty((3, lanes))
-    sums, right = np.empty((n + 1, min(lanes, WIDTH))), np.empty((n, min(lanes, WIDTH)))
+    sums, left = np.empty((n, min(lanes, WIDTH))), np.empty((n, min(lanes, WIDTH)))
     for lane in range(0, lanes, WIDTH):
-        _fill_sums(x, lane, sums, int64(0))
-        slope, misfit = equal(0.0), equal(0.0)
-        for j in range(1, n):
-            error = load(sums, n - j, 0) - slope * j
-            slope += gain[j] * error
-            square = error * error
-            misfit += keep[j] * square
-            store(right, n - j, 0, misfit + tilt[j] * square)
-        slope, misfit, best, where = equal(0.0), equal(0.0), equal(-1.0), equal(0.0)
+        origin, total, slope, misfit = load(x, 0, lane), equal(0.0), equal(0.0), equal(0.0)
         for k in range(1, n):
-            error = load(sums, k, 0) - slope * k
+            error = total - slope * k
             slope += gain[k] * error
             square = error * error
             misfit += keep[k] * square
-            if k > delay:
-                top = load(sums, k - delay, 0)
-                value = top * top / (misfit + tilt[k] * square + load(right, k, 0))
-                where = if_greater(value, best, k - delay - 1, where)
-                best = if_greater(value, best, value, best)
-                if path.shape[0]:
-                    store(path, k - delay - 1, lane, square_root(n * value))
+            store(sums, k, 0, total)
+            store(left, k, 0, misfit + tilt[k] * square)
+            total += load(x, k, lane) - origin
+        store(found, 2, lane, misfit)
+        mean, slope, misfit = total / n, equal(0.0), equal(0.0)
+        best, where = equal(-1.0), equal(0.0)
+        for j in range(1, n - delay):
+            k = n - j
+            error = total - load(sums, k, 0) - slope * j
+            slope += gain[j] * error
+            square = error * error
+            misfit += keep[j] * square
+            top = load(sums, k - delay, 0) - mean * (k - delay)
+            value = top * top / (load(left, k, 0) + (misfit + tilt[j] * square))
+            where = if_greater(best, value, where, k - delay - 1)
+            best = if_greater(value, best, value, best)
+            if path.shape[0]:
+                store(path, k - delay - 1, lane, square_root(n * value))
         store(found, 0, lane, best)
         store(found, 1, lane, where)
-        store(found, 2, lane, misfit)
     for lane in range(lanes):
         # Beyond this, V(k) is rounding error: the series is a step with no noise.
         exact = found[0, lane] < 1e24 and 1e-290 < found[2, lane] < 1e290

@@ -21,8 +21,8 @@ from aggstudy.simulation.innovations import Innovations, Noise, as_innovations
 from aggstudy.simulation.process import Process, start_size
 from aggstudy.simulation.vector import VectorBlock, vector_arguments, vector_innovations
 
-# Numbers per chunk: small enough to stay in cache, large enough to hide Dask's cost per task.
-CHUNK_SIZE = 1_000_000
+# Numbers per chunk: enough to hide Dask's cost per task, with room for a copy at each m.
+CHUNK_SIZE = 2_000_000
 
 
 def simulate(

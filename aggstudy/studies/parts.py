@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from aggstudy.kernels.aggregate import aggregate_tile
 from aggstudy.kernels.compiled import Floats, Ints, tile_lanes
 from aggstudy.labelled.batch import Results
 from aggstudy.models.weights import Weights
-from aggstudy.simulation.innovations import Innovations
+from aggstudy.simulation.innovations import Innovations, Noise
 from aggstudy.simulation.process import Process, start_size
 from aggstudy.studies.design import Block, Design, design_of
 from aggstudy.studies.experiments.base import Measure, Sample
@@ -90,11 +91,11 @@ def _groups(cells: Ints, shares: Floats, numbers: int) -> list[Ints]:
 
 @dataclass
 class _Aggregation:
-    """The cells that share one aggregation of one simulation."""
+    """The cells that share one aggregation of one simulation: their measures, by their place."""
 
     n: int
     weights: Weights
-    measures: list[tuple[Measure, list[Results]]] = field(default_factory=list)
+    measures: dict[int, Measure] = field(default_factory=dict)
 
 
 @dataclass
@@ -105,6 +106,17 @@ class _Simulation:
     process: Process
     aggregations: dict[int, _Aggregation] = field(default_factory=dict)
 
+    def measure(self, noise: Noise, replicate: Ints) -> Iterator[tuple[int, Results]]:
+        """The place and the results of each cell, for one tile."""
+        x = self.process.series(noise)
+        for m, aggregation in self.aggregations.items():
+            weights, n = aggregation.weights, aggregation.n
+            same = m == 1 and weights.values[0] == 1
+            blocks = x if same else aggregate_tile(x, weights.values, weights.divisor)
+            sample = Sample(x[:n], blocks[: n // m], blocks[n // m :], replicate)
+            for place, measure in aggregation.measures.items():
+                yield place, measure(sample)
+
 
 def compute(study: str, part: Part, version: str = __version__) -> Floats:
     """The records of a part, as (cell, field, replicate). This is what a worker runs."""
@@ -114,22 +126,23 @@ def compute(study: str, part: Part, version: str = __version__) -> Floats:
         )
     design = design_of(study)
     block = next(block for block in design.blocks if block.name == part.block)
-    simulations, measures = _arrange(design, block, part.cells)
+    simulations, measures = _arrange(design, block, tuple(part.cells.tolist()))
     longest = max(int(simulation.process.ends[-1]) for simulation in simulations)
     start = max(start_size(simulation.process.models[0]) for simulation in simulations)
     start *= design.settings.start == "stationary"
 
     lanes = tile_lanes(longest)
+    results: list[list[Results]] = [[] for _ in measures]
     for low in range(part.start, part.stop, lanes):
         replicate = np.arange(low, min(low + lanes, part.stop))
         for law in dict.fromkeys(simulation.law for simulation in simulations):
             noise = law.draw(block.seed, replicate, longest, start)
-            for simulation in simulations:
-                if simulation.law is law:
-                    _measure(simulation, simulation.process.series(noise), replicate)
+            for simulation in (s for s in simulations if s.law is law):
+                for place, tile in simulation.measure(noise, replicate):
+                    results[place].append(tile)
 
     out = np.full((len(part.cells), block.width, part.stop - part.start), np.nan)
-    for row, (measure, tiles) in zip(out, measures, strict=True):
+    for row, measure, tiles in zip(out, measures, results, strict=True):
         joined = {name: np.concatenate([tile[name] for tile in tiles]) for name in tiles[0]}
         records = measure.records(joined)
         for name in block.fields.keys() & records.keys():
@@ -137,24 +150,16 @@ def compute(study: str, part: Part, version: str = __version__) -> Floats:
     return out
 
 
-def _measure(simulation: _Simulation, x: Floats, replicate: Ints) -> None:
-    for m, aggregation in simulation.aggregations.items():
-        weights, n = aggregation.weights, aggregation.n
-        same = m == 1 and weights.values[0] == 1
-        blocks = x if same else aggregate_tile(x, weights.values, weights.divisor)
-        sample = Sample(x[:n], blocks[: n // m], blocks[n // m :], replicate)
-        for measure, tiles in aggregation.measures:
-            tiles.append(measure(sample))
-
-
+@lru_cache(maxsize=4)  # the parts of the same cells come one after another
 def _arrange(
-    design: Design, block: Block, cells: Ints
-) -> tuple[list[_Simulation], list[tuple[Measure, list[Results]]]]:
-    """The cells, sorted by the work that they share; and each cell's measure and its results."""
+    design: Design, block: Block, cells: tuple[int, ...]
+) -> tuple[list[_Simulation], list[Measure]]:
+    """The cells, sorted by the work that they share; and each cell's measure."""
     simulations: dict[Any, _Simulation] = {}
-    measures: list[tuple[Measure, list[Results]]] = []
+    measures: list[Measure] = []
     positions = block.position(cells)
-    for index in zip(*(values.tolist() for values in positions.values()), strict=True):
+    indices = zip(*(values.tolist() for values in positions.values()), strict=True)
+    for place, index in enumerate(indices):
         position = dict(zip(positions, index, strict=True))
         cell, horizon = design.cell(block, position), block.experiment.horizon
         length = (cell.n // cell.m + horizon) * cell.m if horizon else cell.n
@@ -166,8 +171,8 @@ def _arrange(
         shared = simulations[key].aggregations.setdefault(
             cell.m, _Aggregation(cell.n, cell.weights)
         )
-        measures.append((block.experiment.prepare(cell), []))
-        shared.measures.append(measures[-1])
+        measures.append(block.experiment.prepare(cell))
+        shared.measures[place] = measures[-1]
     return list(simulations.values()), measures
 
 
