@@ -37,5 +37,6 @@ from .summaries import percentiles as percentiles
 from .summaries import power as power
 from .summaries import rate as rate
 from .views.explorer import explore as explore
+from .views.report import report as report
 
 __version__: str

@@ -83,7 +83,7 @@ def aggregate(
         meta = np.empty((0,) * (x.ndim + 1))
         data = x.data.map_blocks(block, new_axis=at, chunks=chunks, meta=meta, token="aggregate")
     if labels.ndim == 0:
-        return x.copy(deep=False, data=data.squeeze(at))
+        return xr.DataArray(data.squeeze(at), x.coords, x.dims, x.name, x.attrs)
     dims = (*x.dims[:at], labels.dims[0], *x.dims[at:])
     totals = xr.DataArray(data, x.coords, dims, x.name, x.attrs)
     return totals.assign_coords(labels.coords)

@@ -42,9 +42,9 @@ def nile() -> xr.DataArray:
     >>> ag.datasets.nile().sizes["time"]
     100
     """
-    return _read(
-        "nile", {"flow": ("annual flow of the Nile at Aswan", "1e8 m3")}, "Cobb (1978)"
-    )["flow"]
+    return _read("nile", {"flow": ("annual flow of the Nile at Aswan", "1e8 m3")}, "Cobb (1978)")[
+        "flow"
+    ]
 
 
 def us_macro() -> xr.Dataset:

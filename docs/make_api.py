@@ -16,7 +16,7 @@ GROUPS = {
     "Estimation and forecasts": "hannan_rissanen fit forecast efficiency",
     "Monte Carlo figures": "percentiles power detectable_shift bias mse rate apply",
     "Studies": "Study run replay",
-    "Files and your own series": "save load read_series analyze datasets",
+    "Files and your own series": "save load read_series analyze report datasets",
     "Views": "explore plot",
     "Errors": "AggstudyError InputError SeriesError ConvergenceError",
 }

@@ -19,9 +19,7 @@ from aggstudy.analysis.seasons import (
 )
 from aggstudy.analysis.subject import Subject
 from aggstudy.changepoint.bootstrap import checked_seed
-from aggstudy.changepoint.multiple import fraction
 from aggstudy.errors import InputError
-from aggstudy.estimation.regression import flag
 from aggstudy.io.reading.request import counted, option
 from aggstudy.labelled import checks
 from aggstudy.labelled.calendar import PERIODS, block_numbers
@@ -60,7 +58,7 @@ class Settings:
             "calendar": lambda value: checks.choice("calendar", value, PERIODS),
             "frequency": lambda value: checks.choice("frequency", value, FREQUENCIES),
             "period": _period,
-            "trend": lambda value: flag("trend", value),
+            "trend": lambda value: checks.flag("trend", value),
             "d": lambda value: _up_to("d", value, 0, MOST_DIFFERENCES),
             "horizon": lambda value: _up_to("horizon", value, 1, LONGEST_HORIZON),
         }
@@ -69,8 +67,8 @@ class Settings:
             for name, check in optional.items()
             if (value := getattr(self, name)) is not None
         }
-        checked |= {name: fraction(name, getattr(self, name)) for name in ("alpha", "level")}
-        checked |= {"log": flag("log", self.log), "seed": checked_seed(self.seed)}
+        checked |= {name: checks.fraction(name, getattr(self, name)) for name in ("alpha", "level")}
+        checked |= {"log": checks.flag("log", self.log), "seed": checked_seed(self.seed)}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.bootstrap is not None:

@@ -13,7 +13,6 @@ from aggstudy.changepoint.multiple import (
     DRAWS,
     UNTESTED,
     SearchPlan,
-    fraction,
     is_lone,
     one_by_one,
     segment_rule,
@@ -87,7 +86,9 @@ def differencing_order(
     if max_d > _HIGHEST:
         raise InputError(f"max_d = {max_d} is not allowed: it must be at most {_HIGHEST}")
     rule, draws = segment_rule(min_segment, 40, 0.15), checked_draws(bootstrap)
-    plan = SearchPlan(AcfCusum(lags), fraction("alpha", alpha), *rule, draws, checked_seed(seed))
+    plan = SearchPlan(
+        AcfCusum(lags), checks.fraction("alpha", alpha), *rule, draws, checked_seed(seed)
+    )
     x = as_series(x, dim)
     outputs = _outputs(max_d, plan.most_changes(x.sizes[dim]))
     compute = partial(one_by_one, partial(_check, plan, max_d), outputs)

@@ -16,7 +16,6 @@ from aggstudy.changepoint.bootstrap import bootstrap_attrs, checked_draws, check
 from aggstudy.changepoint.registry import prepare_test
 from aggstudy.changepoint.search import Search
 from aggstudy.errors import InputError
-from aggstudy.estimation.regression import flag
 from aggstudy.kernels import rows, status
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
@@ -60,14 +59,6 @@ class SearchPlan:
         test, batch = self.test.on_segments().stationary_form(batch)
         margin = max(self.shortest, math.ceil(self.share * len(batch.values)))
         return Search(test, batch, self.alpha, margin, self.draws, self.seed)
-
-
-def fraction(name: str, value: Any) -> float:
-    """One number between 0 and 1."""
-    array = checks.fractions(name, value)
-    if array.ndim:
-        raise InputError(f"{name} = {value!r} is not allowed: give one number, not several")
-    return float(array)
 
 
 def segment_rule(min_segment: Any, shortest: int, share: float) -> tuple[int, float]:
@@ -157,8 +148,8 @@ def find_changes(
     chosen, inputs = prepare_test(test, **options)
     rule = segment_rule(min_segment, 15, 0.05)
     draws = checked_draws(bootstrap)
-    plan = SearchPlan(chosen, fraction("alpha", alpha), *rule, draws, checked_seed(seed))
-    level, fit = None if level is None else fraction("level", level), flag("fit", fit)
+    plan = SearchPlan(chosen, checks.fraction("alpha", alpha), *rule, draws, checked_seed(seed))
+    level, fit = None if level is None else checks.fraction("level", level), checks.flag("fit", fit)
     x = as_series(x, dim)
     outputs = _outputs(plan.most_changes(x.sizes[dim]), level, fit)
     compute = partial(one_by_one, partial(_find, plan, level, fit), outputs)

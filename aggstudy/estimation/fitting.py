@@ -9,7 +9,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.estimation.joint import fit_jointly
 from aggstudy.estimation.likelihood import MaximumLikelihood
-from aggstudy.estimation.regression import estimate, flag, lag_count
+from aggstudy.estimation.regression import estimate, lag_count
 from aggstudy.labelled import checks
 from aggstudy.labelled.series import SeriesLike
 from aggstudy.models.varma import VARMA
@@ -99,12 +99,12 @@ def fit(
         for name, value, high in zip("pq", (given_p, given_q), highest, strict=True)
     )
     seasonal = _seasonal(seasonal_order)
-    mean = d + seasonal[1] == 0 if mean is None else flag("mean", mean)
-    if "series" in getattr(x, "dims", ()) if joint is None else flag("joint", joint):
+    mean = d + seasonal[1] == 0 if mean is None else checks.flag("mean", mean)
+    if "series" in getattr(x, "dims", ()) if joint is None else checks.flag("joint", joint):
         if any(seasonal[:3]):
             raise InputError("a joint fit has no seasonal terms: raise p, or pass joint=False")
         return fit_jointly(x, p, d, q[0], mean, dim)
-    estimator = MaximumLikelihood(p, q, d, *seasonal, mean, flag("restarts", restarts))
+    estimator = MaximumLikelihood(p, q, d, *seasonal, mean, checks.flag("restarts", restarts))
     return estimate(estimator.method(), x, dim)
 
 

@@ -75,8 +75,8 @@ def hannan_rissanen(
     estimator = HannanRissanen(
         lag_count("p", p),
         lag_count("q", q),
-        flag("select", select),
-        flag("demean", demean),
+        checks.flag("select", select),
+        checks.flag("demean", demean),
         long_range(long_order),
     )
     return estimate(estimator.method(), x, dim)
@@ -187,10 +187,3 @@ def lag_count(name: str, value: Any, minimum: int = 0) -> int:
     if count > MOST_LAGS:
         raise InputError(f"{name} = {count} is too high: use an order of at most {MOST_LAGS}")
     return count
-
-
-def flag(name: str, value: Any) -> bool:
-    """`value`, if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} = {value!r} is not allowed: it must be True or False")
-    return bool(value)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from aggstudy.kernels import rows
-from aggstudy.kernels.compiled import Floats, kernel
+from aggstudy.kernels.compiled import Floats, int64, kernel
 from aggstudy.kernels.extended import (
     ONE,
     ZERO,
@@ -37,8 +37,8 @@ def raise_roots(ar: Wide, m: int) -> Wide:
     p = len(ar) - 1
     if p == 0 or m == 1:
         return ar
-    psi = over(ar[:1], ar, np.int64(1), p * m + 1)
-    found, misfit = recurrences(psi, np.int64(0), m, p, p)
+    psi = over(ar[:1], ar, int64(1), p * m + 1)
+    found, misfit = recurrences(psi, int64(0), m, p, p)
     for order in range(1, p):
         size = 0.0
         for i in range(min(p, order * m + 1)):
@@ -46,7 +46,7 @@ def raise_roots(ar: Wide, m: int) -> Wide:
         # A recurrence that is longer than it need be has arbitrary further roots.
         if misfit[order] <= ALIASED * m * min(size, 1.0) and is_stable(found[order, : order + 1]):
             return found[order, : order + 1]
-    return found[p]
+    return found[p, :]
 
 
 @kernel
@@ -69,15 +69,15 @@ def write_part(out: Floats, part: int, polynomial: Wide) -> None:
 
 @kernel
 def _aggregate_row(row: Floats, weights: Floats, m: int, out: Floats) -> None:
-    one = np.int64(1)
+    one = int64(1)
     d, seasonal_d, period = int(row[rows.D]), int(row[rows.SEASONAL_D]), int(row[rows.PERIOD])
-    ar = extend(rows.factor(row, np.int64(rows.N_AR), one))
-    ma = extend(rows.factor(row, np.int64(rows.N_MA), one))
-    seasonal_ar = extend(rows.factor(row, np.int64(rows.N_SEASONAL_AR), one))
-    seasonal_ma = extend(rows.factor(row, np.int64(rows.N_SEASONAL_MA), one))
+    ar = extend(rows.factor(row, int64(rows.N_AR), one))
+    ma = extend(rows.factor(row, int64(rows.N_MA), one))
+    seasonal_ar = extend(rows.factor(row, int64(rows.N_SEASONAL_AR), one))
+    seasonal_ma = extend(rows.factor(row, int64(rows.N_SEASONAL_MA), one))
     shared = math.gcd(m, period)
     seasons, new_period = m // shared, period // shared  # so many seasons make a new one
-    difference = zeros(np.int64(2))
+    difference = zeros(int64(2))
     difference[0], difference[1] = ONE, -ONE
 
     # Weights that add to zero are a difference themselves, and use up a unit root.

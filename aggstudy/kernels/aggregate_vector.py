@@ -3,7 +3,7 @@
 import numpy as np
 
 from aggstudy.kernels.aggregate_model import ALIASED, exchange
-from aggstudy.kernels.compiled import Floats, kernel
+from aggstudy.kernels.compiled import Floats, int64, kernel
 from aggstudy.kernels.extended import (
     ONE,
     Wide,
@@ -59,7 +59,7 @@ def _shortest(found: Wide, misfit: Floats, size: float, m: int) -> int:
         for order in range(len(found)):
             if misfit[order] <= allowed * size:
                 ar = found[order, : order + 1]
-                gain = np.sqrt(covariances(ar, ar[:1], np.int64(1))[0].real)
+                gain = np.sqrt(covariances(ar, ar[:1], int64(1))[0].real)
                 if misfit[order] * gain <= 1e-7 * size:
                     return order
     return -1
@@ -76,7 +76,7 @@ def aggregate_vector(
     determinant that y does not see. The variance is 0 for a y without randomness, and NaN if the
     factorisation does not converge or doubles cannot hold the model.
     """
-    k, one = ar.shape[1], np.int64(1)
+    k, one = ar.shape[1], int64(1)
     most, head = k * (len(ar) - 1), len(weights) + len(ma) - 1
     n = head + 2 * most * m
     plain, series = _responses(weights, ar, ma, n), zeros(n * k)

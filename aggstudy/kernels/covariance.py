@@ -6,7 +6,7 @@ takes from it.
 
 import numpy as np
 
-from aggstudy.kernels.compiled import Floats, kernel
+from aggstudy.kernels.compiled import Floats, int64, kernel
 from aggstudy.kernels.extended import ONE, ZERO, Wide, muladd, ratio
 from aggstudy.kernels.spectral import covariances
 
@@ -116,7 +116,7 @@ def kalman_gains(
     size, k = shocks.shape
     covariance = _add_product(_blank(size, size), start, start)
     diffuse = _add_product(_blank(size, size), unknown, unknown)
-    gains, gain = np.zeros((n, k, size)), _blank(np.int64(1), size)[0]
+    gains, gain = np.zeros((n, k, size)), _blank(int64(1), size)[0]
     for t in range(n):
         before = covariance.copy()
         _add_product(covariance, shocks, shocks)

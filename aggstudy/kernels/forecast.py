@@ -11,7 +11,7 @@ A target is ``sum(weights[j, h] * x[n + ends[j] - h])``: its weights are newest 
 import numpy as np
 
 from aggstudy.kernels import rows
-from aggstudy.kernels.compiled import Floats, Ints, kernel
+from aggstudy.kernels.compiled import Floats, Ints, int64, kernel
 from aggstudy.kernels.polynomials import autocovariance, divide
 from aggstudy.kernels.simulate import add_lags, start_root
 
@@ -25,13 +25,13 @@ CROWDED = 1e5
 def plain_start_root(row: Floats) -> tuple[Floats, bool]:
     """R in double precision, and whether that can be trusted."""
     ar, ma, _ = rows.polynomials(row)
-    return start_root(ar, ma), bool(0.5 < autocovariance(ar, ar[:1], np.int64(1))[0] < CROWDED)
+    return start_root(ar, ma), bool(0.5 < autocovariance(ar, ar[:1], int64(1))[0] < CROWDED)
 
 
 @kernel
 def _residuals(w: Floats, n: int, ar: Floats, ma: Floats, root: Floats) -> Floats:
     """G in the first lanes, which `w` leaves empty, and e0 in the others, for `n` steps."""
-    e, first = np.zeros(w.shape), np.int64(0)
+    e, first = np.zeros(w.shape), int64(0)
     for t in range(n):
         for lane in range(w.shape[1]):
             e[t, lane] = root[t, lane] if max(t, lane) < len(root) else w[t, lane]
@@ -85,7 +85,7 @@ def continue_series(tile: Floats, row: Floats, root: Floats, horizon: int) -> Fl
     units of the innovations' standard deviation. `root` is R. The model must be invertible.
     """
     ar, ma, difference = rows.polynomials(row)
-    size, lost, n, first = len(root), len(difference) - 1, len(tile), np.int64(0)
+    size, lost, n, first = len(root), len(difference) - 1, len(tile), int64(0)
     lanes, seen = size + tile.shape[1], n - lost
     x, levels = np.zeros((n + horizon, lanes)), np.zeros((n + horizon, lanes))
     w = levels[lost:]

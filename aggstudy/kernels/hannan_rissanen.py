@@ -148,7 +148,8 @@ def _places(p: int, q: int) -> Ints:
     lag, side = np.r_[1 : p + 1, 1 : q + 1, 0], np.repeat([0, 1, 0], [p, q, 1])
     size = max(p, q) + 1
     places = ((2 * side[:, None] + side) * size + lag[:, None]) * size + lag
-    return np.where(lag[:, None] >= lag, places, places.T)
+    symmetric: Ints = np.where(lag[:, None] >= lag, places, places.T)
+    return symmetric
 
 
 def best_regression(

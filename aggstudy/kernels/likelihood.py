@@ -7,7 +7,7 @@ time, side by side, which hides the latency of the recursion.
 
 import numpy as np
 
-from aggstudy.kernels.compiled import Floats, Ints, kernel
+from aggstudy.kernels.compiled import Floats, Ints, int64, kernel
 
 LANES = 32
 # The rows of what `evaluate` returns.
@@ -174,8 +174,8 @@ def _evaluate(
     for first in range(0, count, LANES):
         for lane in range(LANES):
             own[lane] = series[min(first + lane, count - 1)]
-        ar = _expand(points, first, orders, np.int64(0))
-        ma = _expand(points, first, orders, np.int64(1))
+        ar = _expand(points, first, orders, int64(0))
+        ma = _expand(points, first, orders, int64(1))
         gamma = _autocovariance(ar, ma, max(len(ar), len(ma), 2, len(trace) - n))
         sums = _filter(y, own, ar, gamma, trace)
         for lane in range(min(LANES, count - first)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aggstudy.kernels.compiled import kernel
+from aggstudy.kernels.compiled import int64, kernel
 from aggstudy.kernels.extended import (
     ONE,
     ZERO,
@@ -74,7 +74,7 @@ def _newton(target: Wide) -> tuple[Wide, float]:
     root, best, least = zeros(n), zeros(n), np.inf
     root[0] = ONE
     for _ in range(MAX_STEPS):
-        step, error = lag_products(root, np.int64(1)), 0.0
+        step, error = lag_products(root, int64(1)), 0.0
         for i in range(n):
             step[i] = muladd(step[i], -ONE, target[i])
             error += abs(step[i].real)
@@ -97,8 +97,8 @@ def _newton(target: Wide) -> tuple[Wide, float]:
 @kernel
 def _without_unit_roots(gamma: Wide) -> tuple[Wide, Wide]:
     """`gamma` without the MA roots at 1 and -1, which Newton's method finds badly, and those."""
-    one = np.int64(1)
-    found, factor = zeros(one), zeros(np.int64(2))
+    one = int64(1)
+    found, factor = zeros(one), zeros(int64(2))
     found[0] = factor[0] = ONE
     for sign in (1.0, -1.0):
         factor[1] = -sign
@@ -139,13 +139,13 @@ def factorise(gamma: Wide) -> tuple[Wide, float]:
         root[i] = ratio(root[i], first) if i else ONE
     variance = muladd(muladd(first, first, ZERO), gamma[0], ZERO).real
     trusted = error <= ACCEPTED and 0.0 < variance < np.inf
-    return times(root, boundary, np.int64(1)), variance if trusted else np.nan
+    return times(root, boundary, int64(1)), variance if trusted else np.nan
 
 
 @kernel
 def covariances(ar: Wide, ma: Wide, n: int) -> Wide:
     """Lags 0 to ``n - 1`` of an ARMA process with unit innovation variance; NaN if explosive."""
-    one = np.int64(1)
+    one = int64(1)
     half, products = zeros(max(len(ar), len(ma))), lag_products(ma, one)
     for i in range(len(ma)):
         half[i] = products[i]
@@ -159,7 +159,7 @@ def covariances(ar: Wide, ma: Wide, n: int) -> Wide:
 @kernel
 def survives_rounding(ar: Wide, ma: Wide) -> bool:
     """Whether doubles can hold the model. They cannot if many roots crowd near the unit circle."""
-    rounded, one = zeros(len(ar)), np.int64(1)
+    rounded, one = zeros(len(ar)), int64(1)
     for i in range(len(ar)):
         rounded[i] = ar[i].real
     change = covariances(rounded, ma, one)[0].real / covariances(ar, ma, one)[0].real - 1.0
@@ -173,7 +173,7 @@ def cancel(ar: Wide, ma: Wide) -> tuple[Wide, Wide]:
     A common factor shortens the recurrence of the psi weights. A shorter one is taken only if
     both sides lose the same roots, however small, and the autocovariances stay as they were.
     """
-    p, q, one = len(ar) - 1, len(ma) - 1, np.int64(1)
+    p, q, one = len(ar) - 1, len(ma) - 1, int64(1)
     if p == 0 or q == 0:
         return ar, ma
     psi = over(ma, ar, one, q + 2 * p + 1)

@@ -58,6 +58,21 @@ def fractions(name: str, values: Any) -> Array:
     return array
 
 
+def fraction(name: str, value: Any) -> float:
+    """One number between 0 and 1."""
+    array = fractions(name, value)
+    if array.ndim:
+        raise InputError(f"{name} = {value!r} is not allowed: give one number, not several")
+    return float(array)
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value`, if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} = {value!r} is not allowed: it must be True or False")
+    return bool(value)
+
+
 def seed_value(seed: Any) -> int:
     """A seed from 0 to 2**128."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= 2**128:

@@ -55,6 +55,7 @@ def arima_results(table: xr.DataArray, x: Any, dim: str) -> Any:
 
     fields = rows.unpack(lone_row(table))
     d, seasonal_d, period = (int(fields[name]) for name in ("d", "seasonal_d", "period"))
+    fields |= {part: np.trim_zeros(fields[part], "b") for part in rows.PARTS}
     p, q, big_p, big_q = (len(fields[part]) for part in rows.PARTS)
     slope = [fields["mean"] / _trend_factor(d, seasonal_d, period)] if fields["mean"] else []
     x = as_series(x, dim)

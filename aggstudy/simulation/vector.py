@@ -75,7 +75,8 @@ def vector_series(systems: list[System], ends: Array, noise: Noise) -> Floats:
         e[low:] = filtered(draws[low:], (scale * system.root)[None])
         x[low:] = scale * (system.ar.sum(axis=0) @ system.mean)[:, None]
         sides = (product(system.ar, system.difference), system.ma)
-        run_filter(x, *(floats(side * scale / scale.T) for side in sides), e, low, high)
+        ar, ma = (floats(side * scale / scale.T) for side in sides)
+        run_filter(x, ar, ma, e, low, high)
     return x[burn:]
 
 

@@ -105,3 +105,8 @@ def test_other_refusals():
         ag.ARIMA().to_statsmodels(ag.datasets.co2())
     with pytest.raises(ag.InputError, match="unit roots"):
         ag.VARMA(cov=np.eye(2), d=1).to_statsmodels(RATES)
+
+
+def test_zero_padding_is_no_seasonal_term():
+    padded = ag.ARIMA(ar=[0.5, 0.0], seasonal_ma=[0.0], period=1)
+    assert padded.to_statsmodels(ag.datasets.nile()).model.order == (1, 0, 0)

@@ -9,7 +9,6 @@ import pytest
 from chromium_page import find_chromium, launch
 
 import aggstudy as ag
-from aggstudy.views.report import report
 from aggstudy.views.report.phrases import digits_for, number
 
 HOSTILE = '=1+1<script>alert("$x$")</script>\x1b[2J'
@@ -38,7 +37,7 @@ def result():
 @pytest.fixture(scope="module")
 def path(result, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "nile.html"
-    report(result).save(path)
+    ag.report(result).save(path)
     return path
 
 
@@ -59,11 +58,11 @@ def test_a_name_stays_text_in_the_page_its_tables_and_the_terminal(result, path)
     for table in tables:
         rows = csv.DictReader(io.StringIO(base64.b64decode(table).decode()))
         assert {row["series"] for row in rows} == {f"'{HOSTILE}"}
-    assert "\x1b" not in str(report(result))
+    assert "\x1b" not in str(ag.report(result))
 
 
 def test_json_holds_the_numbers_of_the_result(result):
-    found = json.loads(report(result).to_json())
+    found = json.loads(ag.report(result).to_json())
     assert (found["changed"], found["m"], found["name"]) == (True, [1, 2, 5], HOSTILE)
     assert found["changes"][0]["size"] == result.change_size.item()
     assert (len(found["tests"]), len(found["forecasts"])) == (18, 2 * (10 + 5 + 2))
@@ -81,7 +80,7 @@ def test_the_advice_follows_the_theory_and_the_data(result):
         edited.efficiency[1:] = efficiency
         edited.rolling_rmse[1:] = [1.0, coarse]
         edited.rolling_pvalue[1:] = pvalue
-        return re.search(r"be forecast\? (.*)", str(report(edited)))[1]
+        return re.search(r"be forecast\? (.*)", str(ag.report(edited)))[1]
 
     assert advice(0.99, 0.9, 0.5).startswith("It hardly matters")
     assert advice(0.7, 0.9, 0.5).startswith("Model the years")
@@ -97,9 +96,9 @@ def test_a_forecast_shows_the_digits_that_its_interval_needs():
 def test_only_a_whole_analysis_of_this_format_is_reported(result, tmp_path):
     for other in (ag.datasets.us_macro(), result.sel(m=1), result.assign_attrs(analysis_format=2)):
         with pytest.raises(ag.InputError, match="analysis"):
-            report(other)
+            ag.report(other)
     with pytest.raises(ag.InputError, match=r"\.html"):
-        report(result).save(tmp_path / "nile.pdf")
+        ag.report(result).save(tmp_path / "nile.pdf")
 
 
 @pytest.mark.skipif(not find_chromium(), reason="needs Chromium")

@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 
 from aggstudy.changepoint.autocovariance import AcfCusum
 from aggstudy.changepoint.mean import Cusum
-from aggstudy.changepoint.multiple import fraction
 from aggstudy.changepoint.parameters import CusumOfSquares, ScoreCusum
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks
@@ -63,7 +62,7 @@ def path(
     1.358
     """
     result = result_of(result, ["path", "statistic", "location", dim], "a test with path=True")
-    alpha, dims = fraction("alpha", alpha), few_dims(result["path"], [dim], 1)
+    alpha, dims = checks.fraction("alpha", alpha), few_dims(result["path"], [dim], 1)
     if critical is not None:
         result = result.assign(critical=_checked_critical(critical, result, dims))
     lines = split(counted(result).compute(), dims)

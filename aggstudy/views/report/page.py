@@ -21,8 +21,7 @@ class Report:
     Examples
     --------
     >>> import aggstudy as ag
-    >>> from aggstudy.views.report import report
-    >>> print(report(ag.analyze(ag.datasets.nile())))
+    >>> print(ag.report(ag.analyze(ag.datasets.nile())))
     flow: 100 annual values, 1871 to 1970
     <BLANKLINE>
     Did it change? Yes (p ..., allowing for 18 tests).
@@ -40,8 +39,8 @@ class Report:
         --------
         >>> import json
         >>> import aggstudy as ag
-        >>> from aggstudy.views.report import report
-        >>> json.loads(report(ag.analyze(ag.datasets.nile())).to_json())["changes"][0]["location"]
+        >>> text = ag.report(ag.analyze(ag.datasets.nile())).to_json()
+        >>> json.loads(text)["changes"][0]["location"]
         '1898-01-01'
         """
         return json.dumps(tables.document(self._result), indent=2, allow_nan=False)
@@ -53,10 +52,9 @@ class Report:
         --------
         >>> import pathlib, tempfile
         >>> import aggstudy as ag
-        >>> from aggstudy.views.report import report
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = pathlib.Path(folder, "nile.html")
-        ...     report(ag.analyze(ag.datasets.nile())).save(path)
+        ...     ag.report(ag.analyze(ag.datasets.nile())).save(path)
         ...     path.read_bytes()[:15]
         b'<!doctype html>'
         """
@@ -131,8 +129,7 @@ def report(result: xr.Dataset) -> Report:
     Examples
     --------
     >>> import aggstudy as ag
-    >>> from aggstudy.views.report import report
-    >>> "after 1898" in str(report(ag.analyze(ag.datasets.nile())))
+    >>> "after 1898" in str(ag.report(ag.analyze(ag.datasets.nile())))
     True
     """
     if not isinstance(result, xr.Dataset) or "analysis_format" not in result.attrs:

@@ -1,0 +1,18 @@
+"""Every benchmark, each beside its peer: python tests/benchmarks/all.py [STATSFORECAST_PYTHON]"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+for name in [
+    "null_tables",
+    "sweeps",
+    "models",
+    "estimation",
+    "change_tests",
+    "reading",
+    "explorer",
+]:
+    print(f"\n== {name}", flush=True)
+    arguments = sys.argv[1:] if name == "estimation" else []
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *arguments], check=True)
