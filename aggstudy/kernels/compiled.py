@@ -40,7 +40,8 @@ def kernel(function: Function) -> Function:
 
     There is no fast-math, so a series gives the same bits in any lane of any tile.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    # No kernel is passed as a C callback, and leaving that wrapper out shortens compilation.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable

@@ -7,11 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 from timing import best_of
-
-import aggstudy as ag
-from aggstudy.studies.spec import bundled
 
 STUDY = """
 n = 1200
@@ -44,11 +40,16 @@ def command(*arguments, **environment):
     return measured("-m", "aggstudy", *arguments, **environment)
 
 
+def grid(count):
+    return [0.98 * (2 * k / (count - 1) - 1) for k in range(count)]
+
+
 def scaling():
+    import aggstudy as ag  # only now: a command's peak memory is never below its parent's
+
     def seconds(n=1200, replicates=20_000, cells=5):
-        phi = np.linspace(-0.9, 0.9, cells).tolist()
         study = {"n": n, "replicates": replicates, "seed": 1, "m": [1, 3, 6, 12]}
-        study |= {"tests": ["lr", "cusum"], "axes": {"phi": phi}, "model": {"ar": ["phi"]}}
+        study |= {"tests": ["lr", "cusum"], "axes": {"phi": grid(cells)}, "model": {"ar": ["phi"]}}
         return best_of(lambda: ag.run(study), 2)
 
     base = seconds()
@@ -59,7 +60,8 @@ def scaling():
 def start_up(folder):
     own = min(command("--help")[0] for _ in range(5))
     print(f"--help: {own:.2f} s   import xarray: {measured('-c', 'import xarray')[0]:.2f} s")
-    for name in bundled():
+    listed = subprocess.check_output([sys.executable, "-m", "aggstudy", "studies"], text=True)
+    for name in (line.split()[0] for line in listed.splitlines()):
         cache = {"NUMBA_CACHE_DIR": str(folder / name)}
         cold, warm = (command("run", name, "--replicates", 2, **cache)[0] for _ in range(2))
         seconds, megabytes = command("run", name, "-o", folder / f"{name}.nc", **cache)
@@ -69,12 +71,12 @@ def start_up(folder):
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        scaling()
         path = folder / "large.toml"
-        path.write_text(STUDY.format(phi=np.linspace(-0.98, 0.98, 50).tolist()))
+        path.write_text(STUDY.format(phi=grid(50)))
         seconds, megabytes = command("run", path, "-o", folder / "large.nc")
         print(f"50 phi x 6 m x 100,000 x 1200 (288 GB): {seconds:.0f} s, {megabytes:.0f} MB")
         start_up(folder)
+    scaling()
 
 
 if __name__ == "__main__":
