@@ -1,0 +1,52 @@
+"""Files that a release has written. They are never made again: a new format gets a new folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import aggstudy as ag
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "fixtures" / "format-1", tmp_path / "stored")
+
+
+def test_the_study_file_still_gives_its_result(stored):
+    result = ag.load(stored / "result.nc")
+    assert ag.Study(**json.loads(result.attrs["study"])) == ag.Study.load(stored / "study.toml")
+    again = ag.run(stored / "study.toml", keep_replicates=True)
+    xr.testing.assert_allclose(result, again[list(result)], rtol=1e-9)
+
+
+def test_the_result_is_shown_extended_and_replayed(stored, command):
+    path = stored / "result.nc"
+    old = ag.load(path)
+    assert command("show", path, "--var", "power").code == 0
+    replayed = ag.lr_test(ag.replay(path, 5, m=1), ag.ARIMA([0.5])).statistic
+    assert replayed == pytest.approx(old.statistic.sel(test="lr", m=1, replicate=5).item())
+    more = ag.run(stored / "study.toml", path, replicates=8, extend=True)
+    xr.testing.assert_equal(more.statistic.isel(replicate=slice(6)), old.statistic)
+
+
+def test_the_checkpoints_resume(stored, capsys):
+    resumed = ag.run(stored / "study.toml", stored / "stopped.nc", progress=True)
+    assert "Computing 0 of" in capsys.readouterr().err
+    xr.testing.assert_allclose(resumed.statistic, ag.load(stored / "result.nc").statistic)
+
+
+def test_the_cube_opens(stored):
+    series = ag.load(stored / "series.nc")
+    assert series.seed == 2**100
+    model = ag.ARIMA(ar=[ag.axis("phi", [0.5])])
+    xr.testing.assert_allclose(series, ag.simulate(model, 12, 3, 2**100))
+
+
+def test_the_analysis_gives_its_report(stored):
+    report = ag.report(ag.load(stored / "analysis.nc"))
+    assert "fell by 248 after 1898" in str(report)
+    report.save(stored / "report.html")
+    assert "1898" in (stored / "report.html").read_text(encoding="utf-8")
