@@ -15,10 +15,13 @@ def stored(tmp_path):
     return shutil.copytree(Path(__file__).parent / "fixtures" / "format-1", tmp_path / "stored")
 
 
-def test_the_study_file_still_gives_its_result(stored):
-    result = ag.load(stored / "result.nc")
-    assert ag.Study(**json.loads(result.attrs["study"])) == ag.Study.load(stored / "study.toml")
-    again = ag.run(stored / "study.toml", keep_replicates=True)
+@pytest.mark.parametrize(
+    ("study", "output"), [("study.toml", "result.nc"), ("estimation.toml", "estimation.nc")]
+)
+def test_the_study_file_still_gives_its_result(stored, study, output):
+    result = ag.load(stored / output)
+    assert ag.Study(**json.loads(result.attrs["study"])) == ag.Study.load(stored / study)
+    again = ag.run(stored / study, keep_replicates=True)
     xr.testing.assert_allclose(result, again[list(result)], rtol=1e-9)
 
 

@@ -1,7 +1,7 @@
 """Labelled parameters, and the rule that their labels must match."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,6 @@ from aggstudy.kernels.compiled import Array
 from aggstudy.labelled import checks
 
 Parameter = float | xr.DataArray
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 RESERVED = ("time", "replicate", "lag", "parameter")
 
