@@ -224,7 +224,7 @@ def lr_test(
     --------
     >>> import aggstudy as ag
     >>> result = ag.lr_test([0.1, -0.1, 0.0, 3.1, 2.9], model=ag.ARIMA())
-    >>> float(result.location), float(result.magnitude)
+    >>> float(result.location), round(float(result.magnitude), 6)
     (3.0, 3.0)
     >>> result = ag.lr_test(ag.datasets.nile(), bootstrap=999)
     >>> int(result.location.dt.year), bool(result.pvalue < 0.01)

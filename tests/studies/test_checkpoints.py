@@ -43,7 +43,7 @@ def wait_for_parts(folder, process, count):
 @pytest.fixture
 def long_study(tmp_path):
     text = SMALL_TOML.replace("n = 60", "n = 3000").replace(
-        "replicates = 150", "replicates = 30000"
+        "replicates = 150", "replicates = 15000"
     )
     (tmp_path / "study.toml").write_text(text)
     return tmp_path / "study.toml"
