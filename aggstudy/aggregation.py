@@ -1,5 +1,6 @@
 """Temporal aggregation of series."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,18 +76,17 @@ def aggregate(
         return _over_series(x, m, how, weights, align, dim)
 
     at = x.dims.index("replicate") if "replicate" in x.dims else x.ndim - 1
-    block = _Block(clock, orders, how, weights, align, at)
+    block = _Block(clock, orders, how, copy.deepcopy(weights), align, at)
     if x.chunks is None:
         data = block(x.values)
     else:
         chunks = (*x.chunks[:at], (len(orders),), *x.chunks[at:])
         meta = np.empty((0,) * (x.ndim + 1))
-        data = x.data.map_blocks(block, new_axis=at, chunks=chunks, meta=meta, token="aggregate")
-    if labels.ndim == 0:
-        return xr.DataArray(data.squeeze(at), x.coords, x.dims, x.name, x.attrs)
-    dims = (*x.dims[:at], labels.dims[0], *x.dims[at:])
-    totals = xr.DataArray(data, x.coords, dims, x.name, x.attrs)
-    return totals.assign_coords(labels.coords)
+        data = x.data.map_blocks(block, new_axis=at, chunks=chunks, meta=meta)
+    dims = (*x.dims[:at], *labels.dims, *x.dims[at:])
+    totals = xr.DataArray(data if labels.ndim else data.squeeze(at), x.coords, dims, attrs=x.attrs)
+    totals.name = x.name  # given None, the constructor would take the Dask array's name
+    return totals.assign_coords(labels.coords) if labels.ndim else totals
 
 
 def _check_order(

@@ -1,5 +1,7 @@
 """The smallest shift that a test detects, read off a power cube."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -44,7 +46,7 @@ def detectable_shift(
     """
     from scipy.special import ndtri
 
-    goal = float(checks.fractions("power", power))
+    goal = checks.fraction("power", power)
     names = (
         ["power", "power_mcse", "power_valid"] if "power" in cube else ["value", "mcse", "valid"]
     )
@@ -52,8 +54,9 @@ def detectable_shift(
         raise InputError(
             "there is no power here: give a study with a [change], or power()'s result"
         )
-    along = _shift_axis(cube[names[0]], along)
-    cube = cube[names].compute().sortby(abs(cube[along]))
+    along = _shift_axis(cube[names[0]], along, cube.attrs.get("study"))
+    cube = cube[names].swap_dims({cube[along].dims[0]: along}).compute()
+    cube = cube.sortby(abs(cube[along]))
     share, error, valid = (cube[name] for name in names)
     # A power of exactly 0 or 1 is put half a replicate inside.
     probit = ndtri(share.clip(0.5 / valid, 1 - 0.5 / valid))
@@ -80,16 +83,29 @@ def detectable_shift(
     )
 
 
-def _shift_axis(share: xr.DataArray, along: str | None) -> str:
-    dims = [str(dim) for dim in share.dims]
+def _shift_axis(share: xr.DataArray, along: str | None, study: str | None) -> str:
+    """The coordinate that holds the shifts. In a study, it is one that its change names."""
+    names = [str(name) for name, labels in share.coords.items() if labels.ndim == 1]
     if along is None:
-        candidates = ["delta"] if "delta" in dims else [d for d in dims if d not in _NOT_SHIFTS]
+        if study:
+            change = json.loads(study).get("change", {})
+            named = [change.get("level"), change.get("variance_ratio"), *change.get("ar_step", ())]
+            candidates = [name for name in names if name in named]
+        elif "delta" in names:
+            candidates = ["delta"]
+        else:
+            candidates = [name for name in names if name not in _NOT_SHIFTS]
         if len(candidates) != 1:
-            raise InputError(f"name the axis of the shifts with along= (--along): one of {dims}")
+            raise InputError(
+                "no one axis holds the sizes of the shift: sweep the size, or name its axis with "
+                f"along= (--along), one of {names}"
+            )
         along = candidates[0]
-    shifts = checks.numeric(along, share[checks.choice("along", along, dims)].values)
-    if len(shifts) < 2 or shifts.min() < 0 < shifts.max():
-        raise InputError(f"{along} = {shifts.tolist()}: select two or more shifts of one sign")
+    shifts = checks.numeric(along, share[checks.choice("along", along, names)].values)
+    if not 2 <= len(shifts) == len(set(shifts)) or shifts.min() < 0 < shifts.max():
+        raise InputError(
+            f"{along} = {shifts.tolist()}: select two or more distinct shifts of one sign"
+        )
     return along
 
 

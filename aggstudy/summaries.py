@@ -1,5 +1,6 @@
 """Monte Carlo figures: each comes as ``value``, ``mcse``, ``valid`` and ``failed``."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -161,6 +162,9 @@ def percent_axis(q: Any) -> xr.DataArray:
     levels = axis("q", q)
     values = checks.numeric("q", levels.values)
     checks.require("q", values, (values > 0) & (values < 100), "a percentage between 0 and 100")
+    if values.max() < 1:
+        advice = "q is in percent, so 0.95 is the 0.95th percentile: write 95 for the 95th"
+        warnings.warn(advice, stacklevel=3)
     return levels
 
 
@@ -169,6 +173,15 @@ def alpha_axis(alpha: Any) -> xr.DataArray:
     levels = axis("alpha", alpha)
     checks.fractions("alpha", levels.values)
     return levels
+
+
+def require_falling(critical: Any, alpha: Any) -> None:
+    """Refuse critical values in the wrong order for their levels, as tables often print them."""
+    if (np.diff(np.asarray(critical)[np.argsort(alpha)]) > 0).any():
+        raise InputError(
+            f"critical = {np.asarray(critical).tolist()} does not fit alpha = {alpha.tolist()}: "
+            "a smaller alpha needs a larger critical value, so give both in the same order"
+        )
 
 
 def _require_one_test(*results: Any) -> None:
@@ -200,6 +213,7 @@ def _against(statistic: xr.DataArray, critical: Any, levels: xr.DataArray, dim: 
                 f"critical has {values.size} values for {levels.size} levels of alpha: "
                 "give one critical value for each level"
             )
+        require_falling(np.broadcast_to(values, levels.shape), levels.values)
         critical = levels.copy(data=values) if values.ndim else xr.DataArray(values)
     if "alpha" in critical.dims:
         levels = critical["alpha"]

@@ -113,3 +113,12 @@ def test_trading_days_with_holidays_make_months():
 def test_refusals(arguments, message):
     with pytest.raises(ag.InputError, match=message):
         ag.aggregate(np.arange(12.0), **arguments)
+
+
+def test_a_lazy_aggregate_equals_an_eager_one_whatever_happens_later():
+    x = xr.DataArray(np.arange(24.0).reshape(4, 6), dims=["case", "time"])
+    weights = np.array([1.0, 2.0])
+    eager = ag.aggregate(x, 2, weights=weights)
+    lazy = ag.aggregate(x.chunk(case=(0, 4)), 2, weights=weights)
+    weights[0] = 5
+    xr.testing.assert_identical(lazy.compute(), eager)

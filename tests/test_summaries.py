@@ -106,3 +106,11 @@ def test_a_null_with_other_options_is_refused():
     x = ag.simulate(ag.ARIMA(), 30, 20, seed=1)
     with pytest.raises(ag.InputError, match=r"different tests.*hac.*self"):
         ag.power(ag.cusum_test(x, "hac"), null=ag.cusum_test(x))
+
+
+def test_slips_in_the_levels_are_caught():
+    with pytest.raises(ag.InputError, match="in the same order"):
+        ag.power(np.arange(100.0), critical=[90, 95, 99])
+    assert ag.power(np.arange(100.0), critical=[89, 94], alpha=[0.1, 0.05]).value[1] == 0.05
+    with pytest.warns(UserWarning, match="q is in percent"):
+        ag.percentiles(np.arange(100.0), [0.9, 0.95])

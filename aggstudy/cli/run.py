@@ -6,6 +6,9 @@ from typing import Annotated
 import typer
 
 from aggstudy.errors import InputError
+from aggstudy.io.files import check_output
+
+_NOT_NETCDF = (".csv", ".html", ".json", ".md", ".pdf", ".png", ".svg", ".tex", ".txt", ".xlsx")
 
 
 def run(
@@ -61,19 +64,33 @@ def run(
     """Run a study. After an interruption, the same command goes on from the finished parts."""
     from aggstudy.studies import estimate, runner
     from aggstudy.studies.design import design_of
+    from aggstudy.studies.precision import Target
     from aggstudy.studies.progress import compile_notice
     from aggstudy.studies.spec import Study
     from aggstudy.views import cube, tables
 
     if output is not None and output.resolve() == Path(study).resolve():
         raise InputError(f"the output {output} is the study file itself: choose another name")
+    if output is not None and output.suffix.lower() in _NOT_NETCDF:
+        raise InputError(
+            f"the output {output} would be netCDF: end its name in .nc, then make a table, "
+            "figure or page of it with aggstudy show, plot or explore"
+        )
+    targets = _targets(target_mcse or [])
     with compile_notice():
         settings = Study.load(study)
         if replicates is not None:
             settings = settings.replace(replicates=replicates)
         if dry_run:
-            for name, text in estimate.describe(design_of(settings.to_json()), workers).items():
+            design = design_of(settings.to_json())
+            if targets is not None:
+                Target(design, targets, max_replicates)
+            if output is not None:
+                check_output(output, overwrite=overwrite or extend)
+            for name, text in estimate.describe(design, workers).items():
                 typer.echo(f"{name}: {text}")
+            if extend or targets is not None:
+                typer.echo("This is for a run from scratch, with that number of replicates.")
             return
         try:
             result = runner.run(
@@ -84,7 +101,7 @@ def run(
                 overwrite=overwrite,
                 extend=extend,
                 keep_replicates=keep_replicates,
-                target_mcse=_targets(target_mcse or []),
+                target_mcse=targets,
                 max_replicates=max_replicates,
                 progress=True,
             )

@@ -31,7 +31,8 @@ _CAUSES = {
     status.INFINITE: "the series holds an infinite value: remove or replace it",
     status.SINGULAR: (
         "the series is singular: the method's variance or covariance estimate is not positive, as "
-        "for an exact step, line or cycle. Use a longer series, fewer lags, or rescale it"
+        "for an exact step, line or cycle (or your own statistic is NaN). Use a longer series, "
+        "fewer lags, or rescale it"
     ),
     status.BAD_MODEL: (
         "the model is a failed fit, or is not stationary or not invertible: use one that is, "

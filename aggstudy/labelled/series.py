@@ -53,6 +53,8 @@ def as_series(x: Any, dim: str = "time") -> xr.DataArray:
         x = x.astype(np.float64)
     if x.chunks is not None and len(x.chunks[-1]) > 1:
         x = x.chunk({name: -1 if name == dim else "auto" for name in x.dims})
+    if x.chunks is not None and any(0 in sizes for sizes in x.chunks):
+        x = x.chunk({name: tuple(filter(None, sizes)) for name, sizes in x.chunksizes.items()})
     return cast(xr.DataArray, x)
 
 

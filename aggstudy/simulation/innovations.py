@@ -91,7 +91,12 @@ def as_innovations(given: Any, shape: tuple[int, int] | None = None) -> Innovati
         if kind == "skewed" and 1e-3 <= abs(skewness := float(number or 2)) <= 20:
             return Innovations(kind, skewness)
     elif hasattr(given, "rvs"):
-        mean, std = float(given.mean()), float(given.std())
+        try:
+            mean, std = float(given.mean()), float(given.std())
+        except TypeError:
+            raise InputError(
+                "the innovations' distribution lacks its parameters: give them, as in stats.t(5)"
+            ) from None
         if not np.isfinite(mean + std):
             raise InputError(
                 "the innovations' distribution has no finite variance to standardise by: "
@@ -99,6 +104,13 @@ def as_innovations(given: Any, shape: tuple[int, int] | None = None) -> Innovati
             )
         return Innovations("function", _Standardised(given, mean, std))
     elif callable(given):
+        try:
+            given(np.random.default_rng(0), 1)
+        except TypeError as error:
+            raise InputError(
+                f"the innovations function cannot be called with (rng, size): {error}. "
+                "Write it as lambda rng, size: rng.normal(size=size)"
+            ) from error
         return Innovations("function", given)
     elif hasattr(given, "shape"):
         if given.shape != shape:

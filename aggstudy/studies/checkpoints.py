@@ -77,6 +77,7 @@ class Checkpoint:
     def __init__(self, root: Path, design: Design) -> None:
         self.study = fingerprint(design)
         self.folder = root / self.study
+        self.reach = 0  # the most replicates that a recovered part belongs to
 
     def write(self, part: Part, values: Floats) -> Source:
         """Store a part. A file that is cut short fails its checksum, so nothing is synced."""
@@ -120,6 +121,7 @@ class Checkpoint:
         for path in sorted(self.folder.glob("*.part")):
             if source := self._read(path):
                 found.append(source)
+                self.reach = max(self.reach, source.part.stop)
             else:
                 path.unlink()
                 damaged += 1

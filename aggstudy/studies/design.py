@@ -167,6 +167,7 @@ class Design:
         for block in self.blocks:
             described = {**block.experiment.records, **block.variables}
             taken += [block.experiment.dim, *described]
+            taken += [f"changed_{name}" for name in block.experiment.records]
             taken += [dim for variable in described.values() for dim in variable.dims]
         for name in self.grid.parameters:
             if name in taken:

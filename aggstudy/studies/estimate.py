@@ -5,6 +5,7 @@ import math
 from dask.system import CPU_COUNT
 
 from aggstudy.kernels.compiled import tile_lanes
+from aggstudy.labelled import checks
 from aggstudy.studies import limits, parts, results
 from aggstudy.studies.design import Design
 from aggstudy.studies.limits import readable_bytes, readable_seconds
@@ -19,7 +20,8 @@ def record_bytes(design: Design) -> int:
 
 def describe(design: Design, workers: int | None) -> dict[str, str]:
     """The study's cells, size, time and memory, as lines for people."""
-    workers, replicates = workers or CPU_COUNT, design.settings.replicates
+    workers = CPU_COUNT if workers is None else checks.whole("workers", workers, 1)
+    replicates = design.settings.replicates
     blocks, lines = design.blocks, {}
     for block in blocks:
         grid = " x ".join(f"{size} {dim}" for dim, size in block.sizes.items())

@@ -13,7 +13,7 @@ from aggstudy.labelled.batch import Results
 from aggstudy.studies.checkpoints import PRESENTATION
 from aggstudy.studies.design import NUMERICS, Block, Design, design_of
 from aggstudy.studies.parts import Part, Source
-from aggstudy.studies.results import record_name
+from aggstudy.studies.results import assemble, blank_figures, record_name
 
 _REMEDY = "An extension may only add replicates, tests and values of axes. Use another output"
 
@@ -36,6 +36,7 @@ class Previous:
 
     def __init__(self, result: xr.Dataset, design: Design) -> None:
         self.result, self.old = result, saved_design(result)
+        _check_unedited(result, self.old)
         _check_settings(self.old, design)
         self._blocks = {block.name: block for block in self.old.blocks}
         # For each block, the new number of each old cell.
@@ -119,12 +120,30 @@ def _entries(design: Design, block: Block, dim: str) -> list[tuple[Any, ...]]:
     ]
 
 
+def _check_unedited(result: xr.Dataset, design: Design) -> None:
+    """Cells are read by their position, so the file must be laid out as its study says."""
+    written = assemble(design, {block.name: blank_figures(block) for block in design.blocks}, None)
+    records = {record_name(block, name) for block in design.blocks for name in block.fields}
+    labels = {dim: written[dim].values for dim in written.dims}
+    if "replicate" in result.dims:
+        labels["replicate"] = np.arange(design.settings.replicates)
+    edited = [
+        *(d for d, own in labels.items() if not np.array_equal(result.coords.get(d, ()), own)),
+        *(set(result.data_vars) - records) ^ set(written.data_vars),
+    ]
+    if edited:
+        raise InputError(
+            f"the saved result was edited after its run ({edited[0]!r} differs): extend the file "
+            "that the run wrote, or run the study afresh with another output"
+        )
+
+
 def _check_settings(old: Design, new: Design) -> None:
     before, now = _fixed_settings(old), _fixed_settings(new)
-    for key, value in before.items():
-        if value != now[key]:
+    for key in before | now:
+        if (value := before.get(key)) != now.get(key):
             raise InputError(
-                f"the saved study has {key} = {value!r}, and this one {now[key]!r}. {_REMEDY}"
+                f"the saved study has {key} = {value!r}, and this one {now.get(key)!r}. {_REMEDY}"
             )
     if new.settings.replicates < old.settings.replicates:
         count = old.settings.replicates
@@ -135,9 +154,9 @@ def _check_settings(old: Design, new: Design) -> None:
 
 
 def _fixed_settings(design: Design) -> dict[str, Any]:
-    settings = design.settings.model_dump(exclude=PRESENTATION | {"axes", "m"})
+    settings = design.settings.model_dump(exclude=PRESENTATION | {"axes", "m"}, exclude_none=True)
     settings["tests"] = "some" if settings["tests"] else "none"
-    for table, key in ((settings, "n"), (settings["change"] or {}, "at")):
+    for table, key in ((settings, "n"), (settings.get("change", {}), "at")):
         if isinstance(table.get(key), list):
             table[key] = "a list"
     return settings

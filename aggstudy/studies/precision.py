@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aggstudy.errors import InputError
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Results
 from aggstudy.studies import limits
@@ -19,6 +20,7 @@ class Target:
     def __init__(self, design: Design, target: float | Mapping[str, float], most: int) -> None:
         names = [n for b in design.blocks for n in b.variables if f"{n}_mcse" in b.variables]
         self.errors = dict(target) if isinstance(target, Mapping) else dict.fromkeys(names, target)
+        self.named = list(target) if isinstance(target, Mapping) else []
         for name, error in self.errors.items():
             checks.choice("the figure of target_mcse", name, names)
             checks.require(
@@ -32,8 +34,11 @@ class Target:
         ratios = [(0.0, "")]
         for block in figures.values():
             for name in self.errors.keys() & block.keys():
+                # A share of 0 or 1 has an error of 0, so it counts as if one replicate differed.
+                error, valid = block[f"{name}_mcse"].T, np.maximum(block[f"{name}_valid"], 1)
+                error = np.where(error == 0, 1 / valid, error).T
                 # A figure without an error has too few replicates to tell.
-                ratio = np.nan_to_num(block[f"{name}_mcse"] / self.errors[name], nan=2, posinf=1e6)
+                ratio = np.nan_to_num(error / self.errors[name], nan=2, posinf=1e6)
                 ratios.append((float(ratio[np.isfinite(block[name])].max(initial=0)), name))
         return max(ratios)
 
@@ -41,6 +46,12 @@ class Target:
         self, figures: Mapping[str, Results], design: Design, reporter: Reporter
     ) -> int | None:
         """The number to try next, or None to stop. Errors fall as the root of the replicates."""
+        for name in self.named:
+            if not any(np.isfinite(own[name]).any() for own in figures.values() if name in own):
+                raise InputError(
+                    f"{name} is not defined in any cell, so it has no error to bring down: name "
+                    "another figure, or give the tests a bootstrap or critical values"
+                )
         (ratio, name), now = self.worst(figures), design.settings.replicates
         if ratio <= 1:
             return None

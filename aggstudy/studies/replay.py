@@ -10,6 +10,7 @@ from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike
 from aggstudy.io.netcdf import load
 from aggstudy.labelled import checks
+from aggstudy.labelled.axes import axis_labels
 from aggstudy.simulation.process import start_size
 from aggstudy.studies.design import Block, Design
 from aggstudy.studies.extension import saved_design
@@ -48,6 +49,7 @@ def replay(
     replicate = checks.whole("replicate", replicate)
     if replicate >= settings.replicates:
         raise InputError(f"replicate = {replicate} is past the last one, {settings.replicates - 1}")
+    labels = {name: axis_labels(name, [label])[0].item() for name, label in labels.items()}
     block = _block(design, changed, labels)
     position = _position(design, block, labels)
     process = design.process(block, position, design.cell(block, position).n)

@@ -21,7 +21,7 @@ from aggstudy.studies import engines, results
 from aggstudy.studies.checkpoints import Checkpoint, MemoryPart, claim
 from aggstudy.studies.design import Design, design_of
 from aggstudy.studies.estimate import record_bytes
-from aggstudy.studies.extension import Previous
+from aggstudy.studies.extension import Previous, saved_design
 from aggstudy.studies.parts import Source, plan
 from aggstudy.studies.precision import Target
 from aggstudy.studies.progress import Reporter
@@ -105,7 +105,11 @@ def run(
                 Path(stack.enter_context(tempfile.TemporaryDirectory())), design
             )
         if extend and output:
-            previous = Previous(stack.enter_context(load(output, chunks={})), design)
+            old = stack.enter_context(load(output, chunks={}))
+            if target and (count := saved_design(old).settings.replicates) > study.replicates:
+                study = study.replace(replicates=count)
+                design = design_of(study.to_json())
+            previous = Previous(old, design)
         engine = stack.enter_context(engines.engine(workers, scheduler, reporter.note))
         work = _Work(
             engine, checkpoint, previous, reporter, _recover(design, checkpoint, previous, reporter)
@@ -131,7 +135,13 @@ def run(
                 return result.compute()
             save(result, output)
         assert checkpoint is not None
-        checkpoint.remove()
+        if checkpoint.reach > study.replicates:
+            reporter.note(
+                f"Parts of a run with more replicates remain in {checkpoint.folder}. "
+                "Go on from them with more --replicates and --overwrite, or delete them."
+            )
+        else:
+            checkpoint.remove()
     saved: xr.Dataset = load(output, chunks={} if result.nbytes > 4 * SMALL_RECORDS else None)
     return saved
 

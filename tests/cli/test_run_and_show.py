@@ -108,3 +108,11 @@ def test_a_missed_target_is_exit_status_1(command, result):
 def test_a_bundled_study_prints_as_a_file(command):
     Path("mine.toml").write_text(command("studies", "lee-wei").out)
     assert ag.Study.load("mine.toml") == ag.Study.load("lee-wei")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--workers", "-3"], ["--target-mcse", "pwer=0.1"], ["-o", "no/x.nc"], ["-o", "x.csv"]],
+)
+def test_a_dry_run_refuses_what_a_run_would(command, options):
+    assert command("run", "lee-wei", "--dry-run", *options).code == 2

@@ -116,3 +116,9 @@ def test_a_change_to_the_same_model_is_none():
 def test_refusals(build, message):
     with pytest.raises(ag.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("innovations", [stats.t, lambda size: np.zeros(size)])
+def test_innovations_that_cannot_be_drawn_are_refused_at_once(innovations):
+    with pytest.raises(ag.InputError, match="innovations"):
+        ag.simulate(ag.ARIMA(), 10, 2, 1, innovations=innovations)

@@ -125,3 +125,12 @@ def test_parts_of_another_study_are_neither_used_nor_lost(tmp_path, monkeypatch)
         Path(own).write_bytes(raw)
     assert_same_figures(ag.run(SMALL, tmp_path / "out.nc"), ag.run(SMALL))
     assert finished(tmp_path) == list(foreign)
+
+
+def test_a_smaller_run_keeps_the_parts_of_a_larger_one(tmp_path, monkeypatch):
+    stop_before_saving(SMALL, tmp_path / "out.nc", monkeypatch)
+    parts = finished(tmp_path)
+    assert_same_figures(
+        ag.run(SMALL, tmp_path / "out.nc", replicates=9), ag.run(SMALL, replicates=9)
+    )
+    assert finished(tmp_path) == parts

@@ -71,3 +71,27 @@ def test_another_study_is_refused_and_the_file_stays(tmp_path, settings, message
     with pytest.raises(ag.InputError, match=message):
         ag.run({**SMALL, **settings}, tmp_path / "out.nc", extend=True)
     assert (tmp_path / "out.nc").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda result: result.sortby("phi", ascending=False),
+        lambda result: result.sel(m=[3]),
+        lambda result: result.isel(replicate=slice(5, None)),
+        lambda result: result.drop_vars("power"),
+        lambda result: result.assign(mine=result.power * 2),
+    ],
+)
+def test_an_edited_result_is_not_extended(tmp_path, edit):
+    path = tmp_path / "out.nc"
+    ag.save(edit(ag.run(SMALL, path)), path)
+    with pytest.raises(ag.InputError, match="edited after its run"):
+        ag.run(SMALL, path, replicates=200, extend=True)
+
+
+def test_a_missed_target_is_extended_from_the_saved_count(tmp_path):
+    path = tmp_path / "out.nc"
+    ag.run(SMALL, path, target_mcse=1e-4, max_replicates=300)
+    result = ag.run(SMALL, path, target_mcse=1e-4, max_replicates=400, extend=True)
+    assert result.sizes["replicate"] == 400

@@ -131,3 +131,30 @@ def test_a_target_adds_replicates_and_equals_a_plain_run():
     assert result.power_mcse.max() <= 0.02
     xr.testing.assert_equal(result, ag.run(SMALL, replicates=count))
     assert ag.run(SMALL, target_mcse=1e-4, max_replicates=300).target_mcse_reached == 0
+
+
+def test_a_share_of_zero_does_not_meet_a_target():
+    study = {"n": 30, "replicates": 20, "seed": 1, "tests": [{"test": "lr", "critical": [99.0]}]}
+    result = ag.run({**study, "alpha": [0.01]}, target_mcse={"size": 0.001})
+    assert result.size_valid.item() >= 1000
+    with pytest.raises(ag.InputError, match="size is not defined in any cell"):
+        ag.run({**study, "tests": ["lr"]}, target_mcse={"size": 0.001})
+
+
+def test_the_detectable_shift_is_along_the_studys_change():
+    sizes = [0.25, 0.5, 1.0, 2.0]
+    plain, linked = (
+        ag.run({**SMALL, "axes": {"phi": [0.0, 0.3], **axes}})
+        for axes in ({"delta": sizes}, {"row": {"delta": sizes}})
+    )
+    expected = ag.detectable_shift(plain)
+    assert expected.value.notnull().any()
+    xr.testing.assert_equal(ag.detectable_shift(linked), expected)
+    fixed = {"axes": {"rho": [0.0, 0.3]}, "model": {"ar": ["rho"]}, "change": {"level": 1}}
+    with pytest.raises(ag.InputError, match="sweep the size"):
+        ag.detectable_shift(ag.run(SMALL | fixed))
+
+
+def test_a_label_is_rounded_as_its_axis_was():
+    result = ag.run({**SMALL, "axes": {"phi": [0.0, 1 / 3], "delta": [1.0]}}, replicates=2)
+    assert ag.replay(result, 1, phi=1 / 3).phi == result.phi[1]

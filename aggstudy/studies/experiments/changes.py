@@ -27,7 +27,7 @@ from aggstudy.studies.experiments.base import (
     filled,
 )
 from aggstudy.studies.sections import Section, names_in
-from aggstudy.summaries import alpha_axis, percent_axis
+from aggstudy.summaries import alpha_axis, percent_axis, require_falling
 
 _BAND = {"band": ["lower", "value", "upper", "reach"]}
 _SIEVE_COST = 300.0  # nanoseconds per observation
@@ -83,6 +83,8 @@ class ChangeExperiment(Experiment):
                 f"critical = {entry.critical} of the test {entry.test!r} is not allowed: give one "
                 f"value for each alpha in {self.alpha.tolist()}, and no bootstrap"
             )
+        if entry.critical is not None:
+            require_falling(entry.critical, self.alpha)
 
     @property
     def methods(self) -> list[str]:
