@@ -5,28 +5,20 @@ from typing import Annotated
 
 import typer
 
+from aggstudy.cli.cubes import Result, Sel
 from aggstudy.errors import InputError
 from aggstudy.io.files import check_output
 
 
 def explore(
-    result: Annotated[
-        Path, typer.Argument(metavar="OUT.nc", help="A study's result or a saved cube.")
-    ],
+    result: Result,
     output: Annotated[
         Path | None,
         typer.Option(
             "--output", "-o", metavar="PAGE.html", help="Save the page, and do not open it."
         ),
     ] = None,
-    sel: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--sel",
-            metavar="NAME=LABELS",
-            help="Keep these labels only: phi=0.8 or m=1,3. Repeatable.",
-        ),
-    ] = None,
+    sel: Sel = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the page if it exists.")
     ] = False,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from aggstudy.cli.cubes import Result, Sel
 from aggstudy.errors import InputError
 from aggstudy.io.files import check_output, replacing
 
@@ -14,18 +15,11 @@ _MOST_PIXELS = 200_000_000
 
 
 def plot(
-    result: Annotated[
-        Path, typer.Argument(metavar="OUT.nc", help="A study's result or a saved cube.")
-    ],
+    result: Result,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FIG.png", help="A .png, .pdf or .svg file.")
     ],
-    sel: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=LABELS", help="Keep these labels only: phi=0.8 or m=1,3. Repeatable."
-        ),
-    ] = None,
+    sel: Sel = None,
     var: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Draw this variable, such as power. Repeatable."),

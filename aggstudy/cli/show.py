@@ -1,21 +1,15 @@
 """The command ``aggstudy show``."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from aggstudy.cli.cubes import Result, Sel
+
 
 def show(
-    result: Annotated[
-        Path, typer.Argument(metavar="OUT.nc", help="A study's result or a saved cube.")
-    ],
-    sel: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=LABELS", help="Keep these labels only: phi=0.8 or m=1,3. Repeatable."
-        ),
-    ] = None,
+    result: Result,
+    sel: Sel = None,
     format: Annotated[
         str,
         typer.Option(

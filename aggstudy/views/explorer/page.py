@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import html
 import os
 from collections.abc import Sequence
-from importlib.resources import files
 from pathlib import Path
 
 import xarray as xr
@@ -16,6 +14,7 @@ from aggstudy.io.netcdf import load
 from aggstudy.views.cube import as_cube, select
 from aggstudy.views.explorer.about import about
 from aggstudy.views.explorer.payload import payload
+from aggstudy.views.pages import asset, framed
 
 # Joined in this order into one module, so each script sees the names of the others.
 _SCRIPTS = (
@@ -66,10 +65,7 @@ class Explorer:
         write_text(path, self._page)
 
     def _repr_html_(self) -> str:
-        return (
-            '<iframe title="aggstudy explorer" sandbox="allow-scripts allow-downloads" '
-            f'style="width:100%;height:760px;border:0" srcdoc="{html.escape(self._page)}"></iframe>'
-        )
+        return framed(self._page, "explorer", "allow-scripts allow-downloads")
 
     def __repr__(self) -> str:
         size = len(self._page) / 1e6
@@ -126,17 +122,13 @@ def _render(source: xr.Dataset | xr.DataArray, selections: Sequence[str], name: 
     whole = as_cube(source)
     cube = select(whole, selections)
     data, blocks = payload(cube, whole, bare=isinstance(source, xr.DataArray))
-    template = jinja2.Template(_asset("page.html"), autoescape=True)
+    template = jinja2.Template(asset("explorer", "page.html"), autoescape=True)
     page = template.render(
         about=about(cube, name),
         data=data,
         blocks=blocks,
-        style=_asset("page.css"),
+        style=asset("explorer", "page.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(_asset(f"{script}.js") for script in _SCRIPTS),
+        script="\n".join(asset("explorer", f"{script}.js") for script in _SCRIPTS),
     )
     return Explorer(page)
-
-
-def _asset(name: str) -> str:
-    return (files("aggstudy.views.explorer") / "assets" / name).read_text(encoding="utf-8")

@@ -1,10 +1,8 @@
 """`report`: one analysis as a summary, a page, JSON or a table of forecasts."""
 
 import base64
-import html
 import json
 from collections.abc import Callable
-from importlib.resources import files
 from pathlib import Path
 
 import xarray as xr
@@ -12,6 +10,7 @@ import xarray as xr
 from aggstudy.analysis.results import FORMAT
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, check_output, write_text
+from aggstudy.views.pages import asset, framed
 from aggstudy.views.report import phrases, summary, tables
 
 
@@ -82,7 +81,7 @@ class Report:
         environment.filters["base64"] = _base64
         result = self._result
         compares = bool(result["efficiency"][1:].count())
-        return environment.from_string(_asset("page.html")).render(
+        return environment.from_string(asset("report", "page.html")).render(
             attrs=result.attrs,
             alpha=phrases.percent(result.attrs["alpha"]),
             level=phrases.percent(result.attrs["level"]),
@@ -99,15 +98,11 @@ class Report:
             comparison=tables.comparison_table(result),
             efficiency=figures.efficiency_picture(result) if compares else None,
             downloads={name: tables.exported(result, name) for name in ("tests", "forecasts")},
-            style=_asset("page.css"),
+            style=asset("report", "page.css"),
         )
 
     def _repr_html_(self) -> str:
-        page = html.escape(self._page())
-        return (
-            '<iframe title="aggstudy report" sandbox="allow-downloads" '
-            f'style="width:100%;height:760px;border:0" srcdoc="{page}"></iframe>'
-        )
+        return framed(self._page(), "report", "allow-downloads")
 
     def __repr__(self) -> str:
         return summary.as_text(self._result)
@@ -147,7 +142,3 @@ def report(result: xr.Dataset) -> Report:
 
 def _base64(content: str | bytes) -> str:
     return base64.b64encode(content.encode() if isinstance(content, str) else content).decode()
-
-
-def _asset(name: str) -> str:
-    return (files("aggstudy.views.report") / "assets" / name).read_text(encoding="utf-8")
