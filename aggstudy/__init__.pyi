@@ -9,11 +9,14 @@ from .changepoint import differencing_order as differencing_order
 from .changepoint import find_changes as find_changes
 from .changepoint import lr_test as lr_test
 from .changepoint import score_cusum_test as score_cusum_test
+from .changepoint import statistic as statistic
 from .detectable import detectable_shift as detectable_shift
 from .errors import AggstudyError as AggstudyError
+from .errors import CodeError as CodeError
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import SeriesError as SeriesError
+from .estimation import disaggregate as disaggregate
 from .estimation import fit as fit
 from .estimation import hannan_rissanen as hannan_rissanen
 from .forecasting import efficiency as efficiency
@@ -25,6 +28,7 @@ from .labelled.axes import axis as axis
 from .labelled.custom import apply as apply
 from .models import ARIMA as ARIMA
 from .models import VARMA as VARMA
+from .segmentation import segment as segment
 from .simulation import LevelShift as LevelShift
 from .simulation import ModelChange as ModelChange
 from .simulation import simulate as simulate
@@ -35,8 +39,10 @@ from .summaries import bias as bias
 from .summaries import mse as mse
 from .summaries import percentiles as percentiles
 from .summaries import power as power
+from .summaries import pvalue as pvalue
 from .summaries import rate as rate
 from .views.explorer import explore as explore
 from .views.report import report as report
+from .views.tables import table as table
 
 __version__: str

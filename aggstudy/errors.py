@@ -52,5 +52,24 @@ class ConvergenceError(AggstudyError, ArithmeticError):
     """
 
 
+class CodeError(AggstudyError):
+    """Your own statistic, process or innovations raised an exception, which is the cause of this.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> ag.statistic(lambda x: 1 / 0)([1.0, 3.0, 2.0, 5.0])
+    Traceback (most recent call last):
+    aggstudy.errors.CodeError: <lambda> raised ZeroDivisionError...
+    """
+
+    def __init__(self, message: str, replicate: int | None = None) -> None:
+        super().__init__(message, replicate)
+        self.replicate = replicate
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class OutputError(InputError, OSError):
     """A file cannot be written."""

@@ -8,6 +8,8 @@ import typer
 
 from aggstudy import __version__
 from aggstudy.cli.analyze import analyze
+from aggstudy.cli.compile import compile
+from aggstudy.cli.disaggregate import disaggregate
 from aggstudy.cli.explore import explore
 from aggstudy.cli.plot import plot
 from aggstudy.cli.reproduce import reproduce
@@ -22,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyze, run, studies, show, explore, plot, reproduce):
+for command in (analyze, disaggregate, run, studies, show, explore, plot, reproduce, compile):
     app.command()(command)
 
 

@@ -14,7 +14,7 @@ from aggstudy.kernels.compiled import Array, Floats, floats, ints, tile_lanes
 from aggstudy.labelled.axes import require_free, require_matching
 from aggstudy.labelled.batch import Batch, Method, Output
 from aggstudy.labelled.blocks import blockwise
-from aggstudy.labelled.clock import Clock
+from aggstudy.labelled.clock import Clock, location_dtype, time_labels
 from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
 
 # The dimension of an input that a method receives whole, one row per series.
@@ -147,7 +147,7 @@ class _Block:
 
         for name, output in self.method.outputs.items():
             if output.kind == "location":
-                out[name] = _time_labels(out[name], self.clock)
+                out[name] = time_labels(out[name], self.clock)
         return tuple(values.reshape((*shape, *values.shape[1:])) for values in out.values())
 
     def _store(self, batch: Batch, series: Array, group: Group, out: dict[str, Array]) -> None:
@@ -176,15 +176,4 @@ def _replicate_numbers(x: xr.DataArray) -> xr.DataArray:
 
 
 def _dtype(output: Output, clock: Clock) -> np.dtype[Any]:
-    if output.kind != "location":
-        return np.dtype(output.dtype)
-    kind = clock.labels.dtype.kind
-    return clock.labels.dtype if kind in "Mm" else np.dtype(float if kind in "iuf" else object)
-
-
-def _time_labels(positions: Floats, clock: Clock) -> Array:
-    dtype = _dtype(Output("", "location"), clock)
-    labels = np.full(positions.shape, "NaT" if dtype.kind in "Mm" else np.nan, dtype)
-    found = ~np.isnan(positions)
-    labels[found] = clock.labels[positions[found].astype(np.int64)]
-    return labels
+    return location_dtype(clock) if output.kind == "location" else np.dtype(output.dtype)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from aggstudy.errors import InputError
-from aggstudy.kernels.compiled import Array, Ints
+from aggstudy.kernels.compiled import Array, Floats, Ints
 
 Unit = Literal["number", "month", "business", "duration", "position"]
 
@@ -89,6 +89,21 @@ def show_time(label: Any) -> str:
     if isinstance(label, np.datetime64) and not np.isnat(label):
         return str(np.datetime_as_string(label, "D" if label == label.astype("M8[D]") else "s"))
     return str(label)
+
+
+def location_dtype(clock: Clock) -> np.dtype[Any]:
+    """The type that holds a label of `clock`, or the lack of one."""
+    kind = clock.labels.dtype.kind
+    return clock.labels.dtype if kind in "Mm" else np.dtype(float if kind in "iuf" else object)
+
+
+def time_labels(positions: Floats, clock: Clock) -> Array:
+    """The labels at `positions`, which are NaN where there is none."""
+    dtype = location_dtype(clock)
+    labels = np.full(positions.shape, "NaT" if dtype.kind in "Mm" else np.nan, dtype)
+    found = ~np.isnan(positions)
+    labels[found] = clock.labels[positions[found].astype(np.int64)]
+    return labels
 
 
 def plain_dates(index: pd.Index) -> Array:

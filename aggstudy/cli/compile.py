@@ -1,0 +1,5 @@
+"""The command ``aggstudy compile``."""
+
+
+def compile() -> None:
+    raise NotImplementedError

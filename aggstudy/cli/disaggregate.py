@@ -1,0 +1,5 @@
+"""The command ``aggstudy disaggregate``."""
+
+
+def disaggregate() -> None:
+    raise NotImplementedError
