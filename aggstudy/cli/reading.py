@@ -1,6 +1,8 @@
-"""The options of every command that reads a user's series."""
+"""The flags of every command that reads a user's series."""
 
-from collections.abc import Sequence
+import functools
+import inspect
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,17 +12,86 @@ from aggstudy.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
+Command = Callable[..., None]
+Reader = Callable[..., "xr.DataArray"]
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="A text table, a workbook, or a netCDF, Stata or Parquet file; - for standard input.",
+    ),
+]
+
+# Each option of `read_series`, with what to type after its flag and the flag's help.
+_FLAGS = {
+    "column": ("NAME", "The column of values, by name or position from 1."),
+    "time": ("NAME", "The column of dates, or those of its parts: year,month."),
+    "where": ("KEY=VALUE", "Pick a series from a long or wide table."),
+    "missing": ("HOW", "Gaps and skipped dates: error, interpolate, drop or keep."),
+    "missing_code": ("CODE", "A code for a missing value, such as -999."),
+    "repeated": ("HOW", "Rows with the same date: error, first, last, mean or sum."),
+    "rows": (
+        "FREQUENCY",
+        "Where frequencies are mixed, keep the annual, half-yearly, quarterly, monthly, weekly "
+        "or daily rows.",
+    ),
+    "date_format": (
+        "FORM",
+        "dmy, mdy or ymd for 01/02/03; excel or counter for numbers; none to ignore dates.",
+    ),
+    "decimal": ("MARK", "The decimal mark: '.' or ','."),
+    "encoding": ("NAME", "The text's encoding, such as cp1250."),
+    "sheet": ("NAME", "The sheet of a workbook, by name or position from 1."),
+}
+_REPEATABLE = ("where", "missing_code")
+_DEFAULTS = {"missing": "error", "repeated": "error"}
+
+
+def with_flags(**defaults: str) -> Callable[[Command], Command]:
+    """Give a command every flag of `read_series`, with other `defaults` if it wants them.
+
+    The command takes a keyword ``read``: `read_series` with the typed flags filled in. A flag
+    that the command declares itself stays its own, and reaches the reader too.
+    """
+
+    def decorate(command: Command) -> Command:
+        own = dict(inspect.signature(command).parameters)
+        del own["read"]
+        added = [
+            _flag(name, (_DEFAULTS | defaults).get(name)) for name in _FLAGS if name not in own
+        ]
+
+        @functools.wraps(command)
+        def run(**typed: Any) -> None:
+            read = functools.partial(read_file, **{name: typed[name] for name in _FLAGS})
+            command(**{name: typed[name] for name in own}, read=read)
+
+        parameters = [*own.values(), *added]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _flag(name: str, default: str | None) -> inspect.Parameter:
+    metavar, text = _FLAGS[name]
+    many = name in _REPEATABLE
+    option = typer.Option(
+        "--" + name.replace("_", "-"),
+        metavar=metavar,
+        help=text + " Repeatable." * many,
+        rich_help_panel="Reading the file",
+    )
+    annotation = Annotated[list[str] | None, option] if many else Annotated[str | None, option]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, keyword, default=default, annotation=annotation)
+
 
 def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
 
 
-File = Annotated[
-    str,
-    typer.Argument(
-        metavar="FILE", help="CSV, TSV, blank-separated text, xlsx or netCDF; - for standard input."
-    ),
-]
 Column = Annotated[
     str | None, _option("--column", "NAME", "The column of values, by name or position from 1.")
 ]

@@ -36,11 +36,14 @@ def settle_gaps(series: Observations, request: Request) -> tuple[Observations, b
             f"the series has gaps: {gaps}. Give {option('missing', 'interpolate')} "
             f"to fill them along straight lines, or {drop}"
         )
-    request.note(f"Interpolated linearly: {gaps}.")
     slots = np.arange(clock.slots[-1] + 1)
     labels = clock.at(slots)
     labels[clock.slots] = series.labels
     values = np.interp(slots, clock.slots[known], series.values[known])
+    if request.missing == "keep":
+        values[~np.isin(slots, clock.slots[known])] = np.nan
+    done = "Kept as NaN" if request.missing == "keep" else "Interpolated linearly"
+    request.note(f"{done}: {gaps}.")
     return Observations(labels, values, None), False
 
 

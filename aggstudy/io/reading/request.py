@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from aggstudy.errors import InputError
 
 _CHOICES: dict[str, tuple[str | None, ...]] = {
-    "missing": ("error", "interpolate", "drop"),
+    "missing": ("error", "interpolate", "drop", "keep"),
     "repeated": ("error", "first", "last", "mean", "sum"),
     "rows": (None, "annual", "half-yearly", "quarterly", "monthly", "weekly", "daily"),
     "date_format": (None, "dmy", "mdy", "ymd", "excel", "counter", "none"),
