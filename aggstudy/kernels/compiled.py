@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from aggstudy.kernels import cache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -41,11 +43,8 @@ def kernel(function: Function) -> Function:
     There is no fast-math, so a series gives the same bits in any lane of any tile.
     """
     # No kernel is passed as a C callback, and leaving that wrapper out shortens compilation.
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        compiled = numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    cache.attach(compiled)
     return cast(Function, compiled)
 
 
