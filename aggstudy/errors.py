@@ -52,8 +52,8 @@ class ConvergenceError(AggstudyError, ArithmeticError):
     """
 
 
-class CodeError(AggstudyError):
-    """Your own statistic, process or innovations raised an exception, which is the cause of this.
+class CodeError(InputError):
+    """Your own statistic, process or innovations raised an exception or returned nonsense.
 
     Examples
     --------

@@ -14,7 +14,9 @@ API = runpy.run_path(ROOT / "docs" / "make_api.py")
 FLOORS = [
     "errors kernels __version__",
     "datasets labelled models",
-    "aggregation changepoint detectable estimation forecasting io segmentation simulation summaries",
+    "engine",
+    "aggregation changepoint detectable estimation forecasting io segmentation simulation "
+    "summaries",
     "analysis studies",
     "plot views",
     "cli __init__ __main__",

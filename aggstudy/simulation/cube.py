@@ -17,7 +17,7 @@ from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.arima import ARIMA, model_table
 from aggstudy.models.varma import VARMA
 from aggstudy.simulation.changes import Change, LevelShift, ModelChange, as_changes, last_before
-from aggstudy.simulation.innovations import Innovations, Noise, as_innovations
+from aggstudy.engine.innovations import Innovations, Noise, as_innovations
 from aggstudy.simulation.process import Process, start_size
 from aggstudy.simulation.vector import VectorBlock, vector_arguments, vector_innovations
 

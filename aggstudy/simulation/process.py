@@ -7,7 +7,7 @@ import numpy as np
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.kernels.simulate import simulate_tile
-from aggstudy.simulation.innovations import Noise
+from aggstudy.engine.innovations import Noise
 
 
 @dataclass(frozen=True)

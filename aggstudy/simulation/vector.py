@@ -11,7 +11,7 @@ from aggstudy.kernels.compiled import TILE, Array, Floats, floats, ints
 from aggstudy.kernels.vector import run_filter
 from aggstudy.models.system import System, filtered, padded, product
 from aggstudy.models.varma import VARMA, series_labels, systems_of
-from aggstudy.simulation.innovations import Innovations, Noise, as_innovations
+from aggstudy.engine.innovations import Innovations, Noise, as_innovations
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from aggstudy.labelled.axes import broadcast
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.weights import block_weights
 from aggstudy.simulation.changes import last_before
-from aggstudy.simulation.innovations import Innovations, as_innovations
+from aggstudy.engine.innovations import Innovations, as_innovations
 from aggstudy.simulation.process import Process
 from aggstudy.studies import limits
 from aggstudy.studies.experiments.base import Cell, Experiment, Variable
@@ -140,7 +140,7 @@ class Design:
         moving = self.grid.dims(names_in(change)) if change else set()
         moving |= {"at"} if change and isinstance(change.at, list) else set()
         for experiment in experiments(settings):
-            own = dims | self.grid.dims(experiment.axes)
+            own = dims | self.grid.dims(self.grid.parameters.keys() & experiment.axes)
             if change is None:
                 yield self._block(experiment, False, own)
                 continue
@@ -202,7 +202,8 @@ class Design:
 
     def _try_cells(self, block: Block) -> None:
         """Prepare each method at each value of its own axes, so that a bad option is found now."""
-        varied = self.grid.dims(block.experiment.axes) | {block.experiment.dim}
+        varied = self.grid.dims(self.grid.parameters.keys() & block.experiment.axes)
+        varied |= {block.experiment.dim}
         ranges = [range(size if dim in varied else 1) for dim, size in block.sizes.items()]
         for index in itertools.product(*ranges):
             cell = self.cell(block, dict(zip(block.sizes, index, strict=True)))

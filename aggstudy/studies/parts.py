@@ -14,7 +14,7 @@ from aggstudy.kernels.aggregate import aggregate_tile
 from aggstudy.kernels.compiled import Floats, Ints, tile_lanes
 from aggstudy.labelled.batch import Results
 from aggstudy.models.weights import Weights
-from aggstudy.simulation.innovations import Innovations, Noise
+from aggstudy.engine.innovations import Innovations, Noise
 from aggstudy.simulation.process import Process, start_size
 from aggstudy.studies.design import Block, Design, design_of
 from aggstudy.studies.experiments.base import Measure, Sample

@@ -57,8 +57,8 @@ class Cell:
     seed: int
 
     def value(self, setting: Any) -> Any:
-        """A setting that may be the name of an axis."""
-        return self.parameters[setting] if isinstance(setting, str) else setting
+        """A setting that may be the name of an axis. Other text stands for itself."""
+        return self.parameters.get(setting, setting) if isinstance(setting, str) else setting
 
     @property
     def aggregate_model(self) -> Floats:
@@ -141,7 +141,7 @@ class Experiment(ABC):
 
     @property
     def axes(self) -> Iterable[str]:
-        """The axes that the settings name."""
+        """The texts among the settings. Those that name an axis make the cells vary along it."""
         return ()
 
     @property
@@ -167,6 +167,10 @@ class Experiment(ABC):
 
         With `needs_null`, `null` is the summary of the same cell without its change.
         """
+
+    def cautions(self, cell: Cell) -> list[str]:
+        """Sentences that whoever reads this cell's figures should know."""
+        return []
 
     def signature(self, method: str) -> Any:
         """The settings that are a method's own, which an extension must leave as they are."""

@@ -1,0 +1,1 @@
+"""The one engine: a scenario is drawn tile by tile, aggregated, and measured."""

@@ -1,0 +1,229 @@
+"""The laws of the innovations, and their draws for a set of replicates."""
+
+import inspect
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aggstudy.engine.own import draw_own, name_of
+from aggstudy.errors import CodeError, InputError
+from aggstudy.kernels import random
+from aggstudy.kernels.compiled import Floats, Ints, floats
+from aggstudy.kernels.garch import garch
+from aggstudy.labelled import checks
+
+# A normal start has the right covariances under any law. This many steps give it the law's shape.
+BURN_IN = 256
+
+_NUMBER = r"\s*(-?\d+\.?\d*|\.\d+)\s*"
+_NAMED = re.compile(rf"(normal|t|skewed|garch)(?:\({_NUMBER}(?:,{_NUMBER})?\))?")
+_ALLOWED = (
+    "'normal', 't(df)' with df above 2, 'skewed(skewness)' with a skewness other than 0, "
+    "'garch(a, b)' with a + b below 1, or your own: a function (rng, size), a frozen SciPy "
+    "distribution or an array"
+)
+# The fixed draws from which a function's first regime is measured.
+_PILOT_SEED, _PILOT = 0, np.arange(256)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The draws for a tile: `values`, of which the first `burn` come before time 1.
+
+    `start` holds the normal draws of a stationary start, and `mean` is that of the values.
+    """
+
+    values: Floats
+    start: Floats
+    burn: int = 0
+    mean: float = 0.0
+
+
+class Innovations(ABC):
+    """A law of the innovations."""
+
+    # Whether the draws for a shorter series are the first of those for a longer one.
+    nested: ClassVar[bool] = True
+
+    def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
+        """Innovations for `n` steps of `k` series, and `start` normals for a stationary start.
+
+        With ``start=0`` the series starts from zero, and nothing is burnt in.
+        """
+        values = self._values(seed, replicates, BURN_IN + n * k, k)
+        first = random.Streams(seed, random.START, replicates).normal(start)
+        return Noise(values, first, BURN_IN) if start else Noise(values[BURN_IN:], first)
+
+    @abstractmethod
+    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
+        """A tile of `size` draws, which go to the `k` series in turn."""
+
+
+@dataclass(frozen=True)
+class _Named(Innovations):
+    kind: str
+    parameters: tuple[float, ...] = ()
+
+    def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
+        if self.kind != "normal":
+            return super().draw(seed, replicates, n, start, k)
+        first = random.Streams(seed, random.START, replicates).normal(start)
+        return Noise(self._values(seed, replicates, n * k, k), first)
+
+    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
+        streams = random.Streams(seed, random.INNOVATIONS, replicates)
+        if self.kind in ("t", "skewed"):
+            return (streams.student if self.kind == "t" else streams.skewed)(size, *self.parameters)
+        values = streams.normal(size)
+        if self.kind == "garch":
+            garch(values[size % k :].reshape(-1, k * len(replicates)), *self.parameters)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class _Distribution(Innovations):
+    """A frozen SciPy distribution. Some of them do not nest, so all draw for the `longest`."""
+
+    distribution: Any
+    mean: float
+    std: float
+    longest: int
+
+    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
+        def drawn(rng: np.random.Generator, size: int) -> Any:
+            return (self.distribution.rvs(size=size, random_state=rng) - self.mean) / self.std
+
+        most = max(size, BURN_IN + self.longest * k)
+        return draw_own("the distribution", drawn, seed, replicates, [most])[:size]
+
+
+@dataclass(frozen=True, eq=False)
+class _Given(Innovations):
+    """An array over (replicate, draw). Nothing is known of the time before it."""
+
+    array: Floats
+
+    def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
+        return Noise(self._values(seed, replicates, n * k, k), np.empty((0, len(replicates))))
+
+    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
+        return floats(self.array[replicates, :size].T)
+
+
+@dataclass(frozen=True, eq=False)
+class _Function(Innovations):
+    """The user's function. Its draws for a series come from one call, so they keep its clock.
+
+    If calls in a row give what one call does, the draws have no clock, and an earlier call gives
+    the burn-in. Any other function may break or trend with time, so it gets none.
+    """
+
+    nested: ClassVar[bool] = False
+    function: Callable[[np.random.Generator, int], Any]
+    _known: dict[int, tuple[bool, float, float]] = field(default_factory=dict, compare=False)
+
+    def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
+        if n * k not in self._known:
+            self._known[n * k] = self._examine(n * k)
+        timeless, mean, deviation = self._known[n * k]
+        burn = BURN_IN * timeless
+        values = self._calls(seed, replicates, *[burn] * timeless, n * k)
+        first = deviation * random.Streams(seed, random.START, replicates).normal(start)
+        return Noise(values, first, burn, mean) if start else Noise(values[burn:], first)
+
+    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
+        return self._calls(seed, replicates, size)
+
+    def _calls(self, seed: int, replicates: Ints, *sizes: int) -> Floats:
+        return draw_own(name_of(self.function), self.function, seed, replicates, sizes)
+
+    def _examine(self, size: int) -> tuple[bool, float, float]:
+        """Whether the draws have no clock; and the mean and deviation of the first of them."""
+        short, long = sorted((size, BURN_IN // (1 + (size == BURN_IN))))
+        try:
+            joined = self._calls(_PILOT_SEED, _PILOT[:8], short, long)[:long]
+            timeless = np.array_equal(joined, self._calls(_PILOT_SEED, _PILOT[:8], long))
+        except (CodeError, InputError):  # it works for the series' own length alone
+            timeless = False
+        try:
+            pilot = self._calls(_PILOT_SEED, _PILOT, BURN_IN if timeless else size)
+        except CodeError:  # the replicates will meet the fault under their own numbers
+            return timeless, 0.0, 1.0
+        if not timeless:  # the first steps, without those that hold an outlier
+            squares = (pilot[:16] ** 2).mean(axis=1)
+            pilot = pilot[:16][squares <= 4 * np.median(squares)]
+        mean = _measured(pilot, 0.0)
+        return timeless, mean, float(np.sqrt(_measured((pilot - mean) ** 2, 1.0)))
+
+
+def _measured(draws: Floats, usual: float) -> float:
+    """The mean of a tile, or the `usual` value if that is within four standard errors and 20%."""
+    means = draws.mean(axis=0)
+    error = 4 * means.std() / np.sqrt(len(means))
+    return usual if abs(means.mean() - usual) <= min(error, 0.2 * usual or error) else means.mean()
+
+
+def named_law(text: str) -> Innovations | None:
+    """The built-in law that `text` spells, if it spells one."""
+    match = _NAMED.fullmatch(text.strip())
+    if match is None:
+        return None
+    kind, numbers = match[1], tuple(float(part) for part in match.groups()[1:] if part)
+    numbers = numbers or {"t": (5.0,), "skewed": (2.0,)}.get(kind, ())
+    allowed = {
+        "normal": not numbers,
+        "t": len(numbers) == 1 and numbers[0] > 2,
+        "skewed": len(numbers) == 1 and 1e-3 <= abs(numbers[0]) <= 20,
+        "garch": len(numbers) == 2 and min(numbers) >= 0 and sum(numbers) < 1,
+    }
+    return _Named(kind, numbers) if allowed[kind] else None
+
+
+def as_innovations(given: Any, shape: tuple[int, ...] = (0, 0)) -> Innovations:
+    """Check what the user gave. `shape` is (replicates, n), or (replicates, series, n)."""
+    if isinstance(given, str):
+        if law := named_law(given):
+            return law
+    elif hasattr(given, "rvs"):
+        return _Distribution(given, *_moments(given), shape[-1])
+    elif callable(given):
+        _check_signature(given)
+        return _Function(given)
+    elif hasattr(given, "shape"):
+        if given.shape != shape:
+            dims = "(replicates, n)" if len(shape) == 2 else "(replicates, series, n) for a VARMA"
+            raise InputError(f"innovations have shape {given.shape}: it must be {dims}, {shape}")
+        array = checks.numeric("an innovation", given)
+        return _Given(array.swapaxes(1, -1).reshape(len(array), -1))
+    raise InputError(f"innovations = {given!r} is not allowed: give {_ALLOWED}")
+
+
+def _moments(distribution: Any) -> tuple[float, float]:
+    try:
+        mean, std = float(distribution.mean()), float(distribution.std())
+    except TypeError:
+        raise InputError(
+            "the innovations' distribution lacks its parameters: give them, as in stats.t(5)"
+        ) from None
+    if not np.isfinite(mean + std):
+        raise InputError(
+            "the innovations' distribution has no finite variance to standardise by: "
+            "give a function (rng, size), whose draws are used as they are"
+        )
+    return mean, std
+
+
+def _check_signature(function: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(function).bind(None, 1)
+    except ValueError:  # a compiled function may have no signature to check
+        pass
+    except TypeError as error:
+        raise InputError(
+            f"the innovations function cannot be called with (rng, size): {error}. "
+            "Write it as lambda rng, size: rng.normal(size=size)"
+        ) from error
