@@ -1,0 +1,97 @@
+"""The best partition of one series for each count of changes, and the choice among them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aggstudy.kernels.compiled import Floats, Ints, floats, ints
+from aggstudy.kernels.partition import autoregressive_fit, best_cuts, growing_squares
+from aggstudy.segmentation.moves import JUMP, surprises
+
+# Every cut of a series up to this long is tried. A longer one gets a coarse pass first.
+EXHAUSTIVE, _COARSE = 5000, 2000
+# Pieces that leave less than this share of a series' variance have described it.
+_DESCRIBED = 0.1**2
+# The least price of a parameter. In a short series, BIC's log(n) cuts too many random walks.
+_PRICE = 6.5
+
+
+@dataclass(frozen=True)
+class Partition:
+    """The standardised values `y` at the times `t`, as levels or lines between the `ends`."""
+
+    t: Floats
+    y: Floats
+    sloped: bool
+    ends: Ints
+    squares: float
+
+    @property
+    def cuts(self) -> Ints:
+        """The values before each change."""
+        return self.ends[1:-1]
+
+    @cached_property
+    def errors(self) -> tuple[float, float, float]:
+        """Their AR(1) coefficient, their innovation variance and their log-determinant."""
+        return autoregressive_fit(self.t, self.y, self.sloped, self.ends)
+
+    @property
+    def criterion(self) -> float:
+        """BIC under AR(1) errors, with each date as a parameter, and a term for short series."""
+        n, (_, variance, determinant) = len(self.y), self.errors
+        size = (len(self.cuts) + 1) * (2 + self.sloped) + 1
+        small = size * (size + 1) / (n - size - 1) if n > size + 1 else 1e6 * size
+        return n * math.log(variance) + determinant + size * max(math.log(n), _PRICE) + small
+
+    def interval(self, change: int, level: float) -> tuple[int, int]:
+        """The first and last cut that the likelihood ratio does not reject (Siegmund, 1988)."""
+        (low, cut, high), (phi, variance, _) = self.ends[change : change + 3], self.errors
+        sides = np.empty((2, high - low))
+        for side, way in zip(sides, (1, -1), strict=True):
+            t, y = (floats(values[low:high][::way]) for values in (self.t, self.y))
+            growing_squares(t, y, phi, self.sloped, side)
+        squares = sides[0, :-1] + sides[1, -2::-1]
+        variance *= len(self.y) / max(len(self.y) - len(self.ends) * (2 + self.sloped), 1)
+        limit = squares[cut - low - 1] - 2 * math.log(1 - math.sqrt(level)) * variance
+        inside = low + 1 + np.flatnonzero(squares <= limit)
+        return int(inside[0]), int(inside[-1])
+
+
+def best_partitions(
+    t: Floats, y: Floats, sloped: bool, shortest: int, most: int
+) -> list[Partition]:
+    """The partition of least squares for each count from 0 to `most` that has room."""
+    n = len(y)
+    most = max(min(most, n // shortest - 1), 0)
+    cuts, squares = np.zeros((most + 1, most), np.int64), np.empty(most + 1)
+    ends = np.arange(n + 1)
+    if n > EXHAUSTIVE:
+        step = -(-n // _COARSE)
+        # With the multiples of the least length among them, every count has room.
+        grid = np.union1d(np.append(ends[::step], n), ends[::shortest][: most + 1])
+        best_cuts(t, y, sloped, ints(grid), shortest, cuts, squares)
+        near = np.unique(cuts)[:, None] + np.arange(-2 * step, 2 * step + 1)
+        ends = np.union1d(grid, near.clip(0, n))
+    best_cuts(t, y, sloped, ints(ends), min(shortest, n), cuts, squares)
+    return [
+        Partition(t, y, sloped, ints([0, *cuts[count, :count], n]), squares[count])
+        for count in range(most + 1)
+    ]
+
+
+def worth_telling(partitions: list[Partition]) -> list[Partition]:
+    """The partitions up to the first that describes the series, and later ones that add jumps.
+
+    Any smooth curve is fitted significantly better by more lines, however little they differ.
+    """
+    y = partitions[0].y
+    for count, enough in enumerate(partitions):
+        if enough.squares < _DESCRIBED * len(y) * y.var():
+            gradual = np.abs(surprises(y)) < JUMP
+            allowed = gradual[enough.cuts - 1].sum()
+            later = [p for p in partitions[count:] if gradual[p.cuts - 1].sum() <= allowed]
+            return partitions[:count] + later
+    return partitions

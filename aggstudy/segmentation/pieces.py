@@ -1,0 +1,213 @@
+"""`segment`: its arguments, and its way to labelled data."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.changepoint.multiple import is_lone, one_by_one
+from aggstudy.errors import InputError, SeriesError
+from aggstudy.kernels import status
+from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.labelled import checks
+from aggstudy.labelled.batch import Batch, Method, Output, Results
+from aggstudy.labelled.bridge import map_series
+from aggstudy.labelled.series import SeriesLike, as_series
+from aggstudy.segmentation.moves import find_spikes
+from aggstudy.segmentation.partitions import best_partitions, worth_telling
+from aggstudy.segmentation.seasons import (
+    FEWEST_CYCLES,
+    find_period,
+    find_seasons,
+    waves,
+    without_seasons,
+)
+
+SHAPES = {"level": (False,), "line": (True,), "auto": (False, True)}
+# The most changes that are sought, and that can be asked for.
+MOST_SOUGHT, _MOST = 50, 1000
+# The fewest observations from which a count is chosen, and the default's least in a piece.
+_FEWEST, _SHORTEST = 10, 3
+
+
+def segment(
+    x: SeriesLike,
+    shape: str = "auto",
+    count: int | None = None,
+    min_segment: int | None = None,
+    *,
+    period: float | None = None,
+    spikes: bool | None = None,
+    level: float = 0.95,
+    dim: str = "time",
+) -> xr.Dataset:
+    """Describe a series as a few levels or lines, and date the changes between them.
+
+    For each count, the dates are those of least squares, by dynamic programming. The count is that
+    of the least BIC under AR(1) errors, whose root may be 1.
+
+    Parameters
+    ----------
+    x : DataArray, Series, list or 1-D array
+    shape : {"auto", "level", "line"}
+        What a piece is. From one line to the next, the level and the slope may both change.
+    count : int, optional
+        The number of changes. By default it is chosen, up to 50.
+    min_segment : int, optional
+        The fewest observations in a piece: by default half the root of their number, and 3 or more.
+    period : float, optional
+        The length of a seasonal cycle to take out first, or 1 for none. Unless `count` is given,
+        the default takes out a clear pattern: of the dates' period, or else of 4, 5, 7, 12 or 24.
+    spikes : bool, optional
+        Whether to set aside values, alone or in pairs, that lie far from those on both sides. That
+        is the default unless `count` is given.
+    level : float
+        The confidence level of the dates' intervals.
+    dim : str
+        The time dimension.
+
+    Returns
+    -------
+    Dataset
+        ``count``; over ``change``, ``location``, ``lower`` and ``upper``; over ``segment``,
+        ``start``, ``end``, the fitted ``level`` at the start and the ``slope`` per observation;
+        over time, ``fitted``, ``seasonal`` and ``spike``; ``sloped``, whether the pieces are lines;
+        ``rss``, the sum of squares without seasons and spikes; the errors' ``phi``; ``gain``, what
+        the changes take off the criterion; and ``status``. In a batch, ``change`` and ``segment``
+        are padded with NaN.
+
+    References
+    ----------
+    Bai & Perron (2003), Computation and analysis of multiple structural change models.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> result = ag.segment(ag.datasets.nile())
+    >>> result.location.dt.year.values, result.level.values.round()
+    (array([1898]), array([1098.,  850.]))
+    """
+    shapes = SHAPES[checks.choice("shape", shape, SHAPES)]
+    if count is not None and (count := checks.whole("count", count)) > _MOST:
+        raise InputError(f"count = {count} is not allowed: it must be at most {_MOST:,}")
+    if min_segment is not None:
+        min_segment = checks.whole("min_segment", min_segment, 1 + shapes[-1])
+    spikes = count is None if spikes is None else checks.flag("spikes", spikes)
+    period = checked_period(period, 1) if period is not None else None if count is None else 1
+    plan = _Plan(shapes, count, min_segment, period, spikes, checks.fraction("level", level))
+    x = as_series(x, dim)
+    shortest = min_segment or _SHORTEST
+    least = max(2 * shortest, _FEWEST) if count is None else max((count + 1) * shortest, 2)
+    least = max(least, math.ceil(FEWEST_CYCLES * (period or 1)))
+    if x.ndim == 1 and x.chunks is None and (n := int(x.count())) < least:
+        raise SeriesError(
+            f"the series is too short: it has {n} observations, and needs {least} with "
+            f"min_segment = {shortest}, count = {count} and period = {period}. Lower those, or use "
+            "a longer series"
+        )
+    room = min(max(x.sizes[dim] // shortest - 1, 1), MOST_SOUGHT)
+    outputs = _outputs(room if count is None else count, plan.level)
+    method = Method(partial(one_by_one, plan, outputs), outputs, least)
+    result = map_series(method, x, dim=dim)
+    if is_lone(result):
+        found = int(result["count"])
+        result = result.isel(change=slice(found), segment=slice(found + 1))
+    return result.assign_attrs(shape=shape)
+
+
+def checked_period(value: Any, *also: int) -> float:
+    """The observations in a seasonal cycle, or one of the values that are `also` allowed."""
+    period = checks.numeric("period", value)
+    if period.ndim or not (period in (2, *also) or period >= 3):
+        raise InputError(
+            f"period = {value!r} is not allowed: give the observations in a cycle, 2 or at least "
+            f"3. For no seasons, take {'period=1' if also else 'seasonal=none (--seasonal none)'}"
+        )
+    return float(period)
+
+
+def _outputs(most: int, level: float) -> dict[str, Output]:
+    change, piece = {"change": np.arange(1, most + 1)}, {"segment": np.arange(1, most + 2)}
+    return {
+        "count": Output("number of changes", dtype=int),
+        "location": Output("last time before the change", "location", change),
+        "lower": Output(f"lower end of the location's interval, level {level}", "location", change),
+        "upper": Output(f"upper end of the location's interval, level {level}", "location", change),
+        "start": Output("first time of the segment", "location", piece),
+        "end": Output("last time of the segment", "location", piece),
+        "level": Output("fitted value at the segment's first time", dims=piece),
+        "slope": Output("rise of the segment per observation", dims=piece),
+        "fitted": Output("fitted levels or lines", "path"),
+        "seasonal": Output("seasonal part that was taken out", "path"),
+        "spike": Output("whether the value was set aside", "path", dtype=bool),
+        "sloped": Output("whether the segments are lines", dtype=bool),
+        "rss": Output("residual sum of squares, without seasons and spikes"),
+        "phi": Output("AR(1) coefficient of the errors"),
+        "gain": Output("what the changes take off the criterion"),
+    }
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The options of `segment`. Called with one series, it fills that series' outputs."""
+
+    shapes: tuple[bool, ...]
+    count: int | None
+    shortest: int | None
+    period: float | None
+    spikes: bool
+    level: float
+
+    def __call__(self, batch: Batch, out: Results) -> int:
+        values = self._adjusted(batch)
+        out["seasonal"][:] = batch.values[:, 0] - values
+        if self.spikes and np.ptp(values):
+            out["spike"][:] = find_spikes(values)
+        kept = np.flatnonzero(~out["spike"])
+        # Dividing by the range first keeps the squares of very large or small values in range.
+        centre, scale = np.median(values), np.ptp(values[kept]) or 1.0
+        y = (values[kept] - centre) / scale
+        y, scale = y / (y.std() or 1.0), scale * (y.std() or 1.0)
+        t, pieces = floats(kept), (self.count or 1) + 1
+        shortest = self.shortest or max(min(math.isqrt(len(y)) // 2, len(y) // pieces), _SHORTEST)
+        rivals, plain = [], math.inf
+        for sloped in self.shapes:
+            most = MOST_SOUGHT if self.count is None else self.count
+            found = best_partitions(t, y, sloped, shortest, most)
+            rivals += worth_telling(found) if self.count is None else found[most:]
+            plain = min(plain, found[0].criterion)
+        if not rivals:
+            return status.TOO_SHORT
+        best = min(rivals, key=lambda partition: partition.criterion)
+
+        out["count"][...], out["sloped"][...] = len(best.cuts), best.sloped
+        out["phi"][...], out["gain"][...] = best.errors[0], plain - best.criterion
+        # A spike between two pieces goes with the earlier.
+        starts = np.array([0, *kept[best.cuts], len(values)])
+        for i in range(len(best.cuts)):
+            out["location"][i] = starts[i + 1] - 1
+            lower, upper = best.interval(i, self.level)
+            out["lower"][i], out["upper"][i] = kept[lower - 1], kept[upper] - 1
+        for i, (low, high) in enumerate(pairwise(best.ends)):
+            own, middle = y[low:high], t[low:high].mean()
+            times = t[low:high] - middle
+            slope = times @ own / (times @ times) if best.sloped else 0.0
+            line = own.mean() + slope * (np.arange(starts[i], starts[i + 1]) - middle)
+            out["fitted"][starts[i] : starts[i + 1]] = centre + scale * line
+            out["start"][i], out["end"][i] = starts[i], starts[i + 1] - 1
+            out["level"][i], out["slope"][i] = centre + scale * line[0], scale * slope
+        with np.errstate(over="ignore"):
+            out["rss"][...] = np.sum((values - out["fitted"])[kept] ** 2)
+        return status.OK
+
+    def _adjusted(self, batch: Batch) -> Floats:
+        values, slots = batch.values[:, 0], np.arange(len(batch.values))
+        period = self.period or getattr(batch.clock, "period", None) or find_period(values)
+        if period == 1:
+            return values
+        seasons = find_seasons(values, slots, [period], forced=bool(self.period))
+        return without_seasons(values, waves(seasons, slots))
