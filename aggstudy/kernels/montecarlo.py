@@ -1,55 +1,89 @@
 """Monte Carlo figures with their standard errors. Replicates run along the last axis.
 
 A NaN is a failed replicate: it is counted, and left out of the figure.
+
+Cells share their random numbers, so the error of a difference between two figures needs more than
+their own errors. To first order, a figure's error is a sum with one term for each replicate: its
+influence. Replicate r belongs to batch ``r % count``, and a figure keeps the sum of each batch.
+Batches are independent, and the same batch of two cells has the same random numbers, so
+`paired_error` needs nothing else.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aggstudy.kernels.compiled import Array, Floats
 
+# With this many batches, the error of a difference is itself good to about an eighth.
+BATCHES = 32
+# The names of the simulated critical values that each tail needs; see `critical_bands`.
+LOWER_BAND, UPPER_BAND = "lower_critical_band", "critical_band"
+BANDS = {"upper": (UPPER_BAND,), "lower": (LOWER_BAND,), "both": (LOWER_BAND, UPPER_BAND)}
+
 
 class Figure(NamedTuple):
-    """An estimate, its standard error, and how many replicates it rests on and lacks."""
+    """An estimate, its standard error, and how many replicates it rests on and lacks.
+
+    `batches` has one more axis than `value`: each batch's part of the error, in units of `mcse`.
+    """
 
     value: Array
     mcse: Array
     valid: Array
     failed: Array
+    batches: Array | None = None
 
 
-def mean(values: Floats) -> Figure:
+def paired_error(mcse: Floats, batches: Floats, other: Floats, other_batches: Floats) -> Floats:
+    """The standard error of the difference between two figures with the errors `mcse`, `other`."""
+    with np.errstate(all="ignore"):
+        parts = mcse[..., None] * batches - other[..., None] * other_batches
+        return np.asarray(np.sqrt(np.ascontiguousarray(parts**2).sum(axis=-1)))
+
+
+def mean(values: Floats, count: int = BATCHES) -> Figure:
     """The mean."""
     present, valid, failed = _counts(values)
     with np.errstate(all="ignore"):
         value = _total(values, present) / valid
-        spread = _total((values - value[..., None]) ** 2, present)
-        return Figure(value, np.sqrt(spread / (valid - 1) / valid), valid, failed)
+        deviations = np.where(present, values - value[..., None], 0.0)
+        mcse = np.sqrt(_total(deviations**2, present) / (valid - 1) / valid)
+        parts = _centred(_by_batch(deviations, count), _sizes(present, failed, count))
+    return Figure(value, mcse, valid, failed, _in_units(parts, mcse))
 
 
-def ratio(top: Floats, bottom: Floats) -> Figure:
+def ratio(top: Floats, bottom: Floats, count: int = BATCHES) -> Figure:
     """The ratio of two means over the replicates that have both, with its delta-method error."""
     missing = np.isnan(top) | np.isnan(bottom)
-    above, below = (mean(np.where(missing, np.nan, values)) for values in (top, bottom))
+    above, below = (mean(np.where(missing, np.nan, values), 0) for values in (top, bottom))
     with np.errstate(all="ignore"):
         value = above.value / below.value
-        error = mean(top - value[..., None] * bottom).mcse / np.abs(below.value)
-    return below._replace(value=value, mcse=error)
+        linear = mean((top - value[..., None] * bottom) * np.sign(below.value)[..., None], count)
+        return below._replace(
+            value=value, mcse=linear.mcse / np.abs(below.value), batches=linear.batches
+        )
 
 
-def proportion(flags: Floats) -> Figure:
+def proportion(flags: Floats, count: int = BATCHES) -> Figure:
     """The share of ones among zeros and ones, with the binomial error."""
     present, valid, failed = _counts(flags)
-    return _share(_total(flags, present), valid, failed)
+    hits = _by_batch(flags == 1, max(count, 1))
+    return _share(hits, _sizes(present, failed, count), valid, failed)
 
 
-def quantiles(values: Floats, probabilities: Floats) -> Figure:
+def quantiles(values: Floats, probabilities: Floats, count: int = BATCHES) -> Figure:
     """Linearly interpolated quantiles along a new last axis, with order-statistic errors."""
-    _, valid, failed = _counts(values)
     low, value, high, reach = np.moveaxis(quantile_bands(values, probabilities), -1, 0)
+    # A quantile errs as the share above it does (Bahadur, 1966).
+    above = exceedance(values, value, count=count)
     with np.errstate(invalid="ignore"):
-        return Figure(value, (high - low) / reach, valid, failed)
+        mcse = (high - low) / reach
+    assert above.batches is not None
+    unknown = (above.mcse == 0) & (mcse > 0)  # ties at the top
+    batches = np.where(unknown[..., None], np.nan, above.batches)
+    return above._replace(value=value, mcse=mcse, batches=batches)
 
 
 def quantile_bands(values: Floats, probabilities: Floats) -> Floats:
@@ -76,37 +110,113 @@ def quantile_bands(values: Floats, probabilities: Floats) -> Floats:
     return np.stack([*points, reach], axis=-1)
 
 
-def exceedance(statistic: Floats, critical: Floats) -> Figure:
-    """How often `statistic` exceeds each of the fixed values on the last axis of `critical`."""
-    _, valid, failed = _counts(statistic)
-    hits = [
-        np.count_nonzero(statistic > critical[..., k, None], axis=-1)
-        for k in range(critical.shape[-1])
-    ]
-    counts = np.where(np.isnan(critical), np.nan, np.stack(hits, axis=-1))
-    return _share(counts, valid[..., None], failed)._replace(valid=valid)
+def exceedance(
+    statistic: Floats, critical: Floats, tail: str = "upper", count: int = BATCHES
+) -> Figure:
+    """How often `statistic` lies beyond each of the fixed values on the last axis of `critical`.
+
+    For the tail "both", `critical` has one more axis, with the lower and the upper value.
+    """
+    present, valid, failed = _counts(statistic)
+    if tail == "both":
+        lower, upper = critical[..., 0], critical[..., 1]
+        hits = _beyond(statistic, lower, np.less, count)
+        hits += _beyond(statistic, upper, np.greater, count)
+    else:
+        hits = _beyond(statistic, critical, np.less if tail == "lower" else np.greater, count)
+    sizes = _sizes(present, failed, count)[..., None, :]
+    return _share(hits, sizes, valid[..., None], failed)._replace(valid=valid)
 
 
-def rejection(pvalue: Floats, alpha: Floats) -> Figure:
+def rejection(pvalue: Floats, alpha: Floats, count: int = BATCHES) -> Figure:
     """How often `pvalue` is at most each level; a bootstrap p-value can equal one."""
-    return exceedance(-pvalue, -alpha * (1 + 1e-12))
+    return exceedance(pvalue, alpha * (1 + 1e-12), "lower", count)
 
 
-def adjusted_power(statistic: Floats, bands: Floats) -> Figure:
-    """The power against simulated critical values, given as `quantile_bands`.
+def critical_bands(
+    null: Floats, alpha: Floats, tail: str = "upper", count: int = BATCHES
+) -> dict[str, Array]:
+    """Simulated critical values as `quantile_bands`, with their batches, by their names in `BANDS`.
 
-    The error adds two independent parts: the binomial one, and how far the power moves when the
+    A side that the tail does not use is NaN. The tail "both" puts ``alpha / 2`` on each side.
+    """
+    share = alpha / len(BANDS[tail])
+    found: dict[str, Any] = {}
+    for name, probabilities in ((LOWER_BAND, share), (UPPER_BAND, 1 - share)):
+        if name in BANDS[tail]:
+            found[name] = quantile_bands(null, probabilities)
+            found[f"{name}_batches"] = exceedance(null, found[name][..., 1], count=count).batches
+        else:
+            found[name] = np.full((*null.shape[:-1], len(alpha), 4), np.nan)
+            found[f"{name}_batches"] = np.full((*null.shape[:-1], len(alpha), count), np.nan)
+    return found
+
+
+def adjusted_power(
+    statistic: Floats,
+    bands: Mapping[str, Array] | Floats,
+    alpha: Floats | None = None,
+    tail: str = "upper",
+    count: int = BATCHES,
+) -> Figure:
+    """The power against the `critical_bands` of the same `alpha` and `tail`.
+
+    The error adds two independent parts: the binomial one, and how far the power moves when a
     critical value moves by its own standard error.
     """
-    low, figure, high = (exceedance(statistic, bands[..., k]) for k in range(3))
-    moved = (low.value - high.value) / bands[..., 3]
-    return figure._replace(mcse=np.hypot(figure.mcse, moved))
+    if not isinstance(bands, Mapping):
+        bands = {UPPER_BAND: bands}
+    critical = [bands[name][..., 1] for name in BANDS[tail]]
+    figure = exceedance(
+        statistic, np.stack(critical, -1) if tail == "both" else critical[0], tail, count
+    )
+    assert figure.batches is not None
+    parts, moves = figure.mcse[..., None] * figure.batches, []
+    for name in BANDS[tail]:
+        side = "lower" if name == LOWER_BAND else "upper"
+        low, high = (exceedance(statistic, bands[name][..., k], side, 0).value for k in (0, 2))
+        moves.append((high - low) / bands[name][..., 3])
+        parts = parts + moves[-1][..., None] * bands.get(f"{name}_batches", np.nan)
+    moved = moves[0]
+    if tail == "both":
+        assert alpha is not None
+        correlation = alpha / (2 - alpha)  # of the two critical values
+        moved = np.sqrt(moves[0] ** 2 + moves[1] ** 2 + 2 * correlation * moves[0] * moves[1])
+    mcse = np.hypot(figure.mcse, moved)
+    return figure._replace(mcse=mcse, batches=_in_units(parts, mcse))
+
+
+def tail_share(statistic: Floats, null: Floats, tail: str = "upper") -> Figure:
+    """The share of `null` that is at least as extreme as each statistic; other axes broadcast.
+
+    For the tail "both" it is twice the smaller of the two shares, and at most 1.
+    """
+    _, valid, failed = _counts(null)
+    shape = np.broadcast_shapes(statistic.shape, valid.shape)
+    ordered = np.sort(null, axis=-1).reshape(*(1,) * (len(shape) - valid.ndim), *null.shape)
+    observed = np.broadcast_to(statistic, shape)
+    below, up_to = np.empty(shape), np.empty(shape)
+    for cell in np.ndindex(ordered.shape[:-1]):
+        at = tuple(k if n > 1 else slice(None) for k, n in zip(cell, ordered.shape, strict=False))
+        below[at] = np.searchsorted(ordered[cell], observed[at], "left")
+        up_to[at] = np.searchsorted(ordered[cell], observed[at], "right")
+    hits = {"upper": valid - below, "lower": up_to, "both": np.minimum(valid - below, up_to)}[tail]
+    sides = len(BANDS[tail])
+    with np.errstate(all="ignore"):
+        share = np.where(np.isnan(observed), np.nan, hits / valid)
+        mcse = sides * np.sqrt(share * (1 - share) / valid)
+    return Figure(np.minimum(sides * share, 1.0), mcse, valid, failed)
 
 
 def _counts(values: Floats) -> tuple[Array, Array, Array]:
     present = ~np.isnan(values)
-    valid = np.asarray(np.count_nonzero(present, axis=-1))
+    valid = _trues(present)
     return present, valid, values.shape[-1] - valid
+
+
+def _trues(flags: Array) -> Array:
+    # Without an axis, NumPy counts several times as fast.
+    return np.asarray(np.count_nonzero(flags, axis=-1 if flags.ndim > 1 else None))
 
 
 def _total(values: Floats, present: Array) -> Array:
@@ -114,10 +224,54 @@ def _total(values: Floats, present: Array) -> Array:
     return np.asarray(np.ascontiguousarray(np.where(present, values, 0.0)).sum(axis=-1))
 
 
-def _share(hits: Array, valid: Array, failed: Array) -> Figure:
+def _by_batch(values: Array, count: int) -> Floats:
+    """The sum of each batch, along the last axis."""
+    if count == 0:
+        return np.zeros((*values.shape[:-1], 0))
+    if count == 1 and values.dtype == bool:
+        return _trues(values)[..., None].astype(float)
+    whole, rest = divmod(values.shape[-1], count)
+    rows = np.ascontiguousarray(values[..., : whole * count])
+    sums: Floats = rows.reshape(*values.shape[:-1], whole, count).sum(axis=-2, dtype=float)
+    sums[..., :rest] += values[..., whole * count :]
+    return sums
+
+
+def _sizes(present: Array, failed: Array, count: int) -> Floats:
+    """How many valid replicates each batch has."""
+    if failed.any():
+        return _by_batch(present, count)
+    whole, rest = divmod(present.shape[-1], max(count, 1))
+    return whole + (np.arange(count) < rest).astype(float)
+
+
+def _beyond(statistic: Floats, critical: Floats, compare: Callable[..., Any], count: int) -> Floats:
+    """How many of each batch pass each critical value."""
+    hits = [
+        _by_batch(compare(statistic, critical[..., k, None]), max(count, 1))
+        for k in range(critical.shape[-1])
+    ]
+    return np.where(np.isnan(critical)[..., None], np.nan, np.stack(hits, axis=-2))
+
+
+def _share(hits: Floats, sizes: Floats, valid: Array, failed: Array) -> Figure:
     with np.errstate(all="ignore"):
-        value = hits / valid
-        return Figure(value, np.sqrt(value * (1 - value) / valid), valid, failed)
+        value = hits.sum(axis=-1) / valid
+        mcse = np.sqrt(value * (1 - value) / valid)
+        parts = _centred(hits - value[..., None] * sizes, sizes)
+    return Figure(value, mcse, valid, failed, _in_units(parts, mcse))
+
+
+def _centred(sums: Floats, sizes: Floats) -> Floats:
+    """Sums of deviations from a mean, scaled so that their squares add up to its variance."""
+    valid = sizes.sum(axis=-1, keepdims=True)
+    return np.asarray(sums / np.sqrt(valid**2 - (sizes**2).sum(axis=-1, keepdims=True)))
+
+
+def _in_units(parts: Floats, mcse: Array) -> Floats:
+    unit = np.asarray(mcse)[..., None]
+    with np.errstate(all="ignore"):
+        return np.where(unit == 0, 0.0, parts / unit)
 
 
 def _interpolate(ordered: Floats, valid: Array, probabilities: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """From the records of the replicates to the result: its figures, labels and attributes."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,22 +14,50 @@ import xarray as xr
 
 from aggstudy import __version__
 from aggstudy.io.netcdf import FORMAT
+from aggstudy.kernels import montecarlo
 from aggstudy.kernels.compiled import Array, Floats, Ints
+from aggstudy.labelled import tails
 from aggstudy.labelled.axes import LONG_NAMES
 from aggstudy.labelled.batch import Results
 from aggstudy.studies.design import NUMERICS, Block, Design
 from aggstudy.studies.experiments.base import Variable
 from aggstudy.studies.parts import Source, collect
+from aggstudy.summaries.differences import BATCH, packed, unpacked
 
 READ_BYTES = 2**25
+# A block with more figures than this goes without their batches, which take 64 bytes for each.
+MOST_BATCHED = 2**20
 _LIBRARIES = ("numpy", "scipy", "xarray", "dask", "numba", "netCDF4")
+
+
+def batch_variables(block: Block) -> dict[str, Variable]:
+    """The batches of a block's Monte Carlo figures, which give the errors of their differences."""
+    own = block.variables
+    labels = {BATCH: np.arange(montecarlo.BATCHES)}
+    found = {}
+    for name, variable in own.items():
+        if name in montecarlo.BANDS["both"]:
+            dims = dict(list(variable.dims.items())[:-1])
+        elif f"{name}_mcse" in own:
+            dims = dict(variable.dims)
+        else:
+            continue
+        title = f"{name}: each batch's part of the error, in 4096ths of the standard error"
+        found[f"{name}_batches"] = Variable(title, dims | labels, np.int16, {"auxiliary": 1})
+    figures = block.cells * sum(math.prod(variable.shape[:-1]) for variable in found.values())
+    return found if figures <= MOST_BATCHED else {}
+
+
+def stored_variables(block: Block) -> dict[str, Variable]:
+    """All that the result holds of a block, but for its records."""
+    return {**block.variables, **batch_variables(block)}
 
 
 def blank_figures(block: Block) -> Results:
     """Room for a block's variables, each with the cells first."""
     return {
         name: np.zeros((block.cells, *variable.shape), variable.dtype)
-        for name, variable in block.variables.items()
+        for name, variable in stored_variables(block).items()
     }
 
 
@@ -43,6 +72,8 @@ def summarise(
     replicates, experiment = design.settings.replicates, block.experiment
     shapes = {name: (*record.shape, replicates) for name, record in experiment.records.items()}
     step = max(READ_BYTES // (8 * block.width * replicates), 1)
+    batched = batch_variables(block)
+    bands = [f"{name}_batches" for name in montecarlo.BANDS["both"]]
     for low in range(0, len(cells), step):
         batch = cells[low : low + step]
         for number, values in zip(batch, collect(block, sources, batch, replicates), strict=True):
@@ -50,10 +81,14 @@ def summarise(
             if block.null:
                 twin = block.null.number(position)
                 null = {name: array[twin] for name, array in figures[block.null.name].items()}
+                null |= {name: unpacked(null[name]) for name in bands if name in null}
             records = {name: values[at].reshape(shapes[name]) for name, at in block.fields.items()}
             summary = experiment.summarise(design.cell(block, position), records, null)
             for name, array in figures[block.name].items():
-                array[number] = summary[name]
+                if name in batched:
+                    array[number] = packed(summary.get(name), array.shape[1:])
+                else:
+                    array[number] = summary[name]
 
 
 def record_name(block: Block, name: str) -> str:
@@ -74,7 +109,7 @@ def assemble(
         coords |= {name: coord.variable for name, coord in axis.coords.items()}
     for block in design.blocks:
         labels: dict[str, Any] = {block.experiment.dim: block.experiment.methods}
-        for name, variable in block.variables.items():
+        for name, variable in stored_variables(block).items():
             values = figures[block.name][name].reshape(*block.sizes.values(), *variable.shape)
             variables[name] = _labelled(block, variable, values)
             labels |= variable.dims
@@ -83,8 +118,9 @@ def assemble(
             dims = {**record.dims, "replicate": np.arange(settings.replicates)}
             title = record.long_name + (", with the change" if block.null else "")
             reader = _Records(block, kept[block.name], name, settings.replicates)
+            own = {key: value for key, value in record.attrs.items() if key != "tail"}
             variables[record_name(block, name)] = _labelled(
-                block, Variable(title, dims), reader.lazy()
+                block, Variable(title, dims, attrs=own), reader.lazy()
             )
             labels |= dims
         for name, values in labels.items():
@@ -96,7 +132,20 @@ def assemble(
         "study": settings.model_dump_json(exclude_none=True),
         "versions": _versions(),
     }
-    return xr.Dataset(variables, coords, attrs)
+    return _with_tails(design, xr.Dataset(variables, coords, attrs))
+
+
+def _with_tails(design: Design, result: xr.Dataset) -> xr.Dataset:
+    """A record's attribute ``tail`` lists the tail of each method."""
+    names, found = [], None
+    for block in design.blocks:
+        for name, record in block.experiment.records.items():
+            if "tail" in record.attrs:
+                names.append(record_name(block, name))
+                found = record.attrs["tail"], block.experiment.dim
+    if found is None:
+        return result
+    return tails.mark(result, found[0], [name for name in names if name in result], found[1])
 
 
 def _labelled(block: Block, variable: Variable, values: Any) -> xr.Variable:

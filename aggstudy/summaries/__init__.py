@@ -1,0 +1,24 @@
+"""Monte Carlo figures: each comes as ``value``, ``mcse``, ``valid`` and ``failed``."""
+
+from aggstudy.summaries.differences import difference
+from aggstudy.summaries.figure import COMPANIONS
+from aggstudy.summaries.levels import ALPHA, Q, alpha_axis, percent_axis, require_falling, usual_q
+from aggstudy.summaries.moments import bias, mse, percentiles, rate
+from aggstudy.summaries.rejections import power, pvalue
+
+__all__ = [
+    "ALPHA",
+    "COMPANIONS",
+    "Q",
+    "alpha_axis",
+    "bias",
+    "difference",
+    "mse",
+    "percent_axis",
+    "percentiles",
+    "power",
+    "pvalue",
+    "rate",
+    "require_falling",
+    "usual_q",
+]

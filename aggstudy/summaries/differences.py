@@ -1,0 +1,195 @@
+"""Differences from one label of a dimension, with their paired Monte Carlo errors."""
+
+import json
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import montecarlo
+from aggstudy.kernels.compiled import Array, Floats
+from aggstudy.labelled import checks, tails
+
+Versus = Mapping[str, Any]
+
+BATCH = "replicate_batch"
+# A result holds its batches as 16-bit whole numbers, in these steps of the figure's own error.
+STEPS = 4096
+UNKNOWN = -(2**15)
+
+
+def difference(result: xr.Dataset, versus: Versus) -> xr.Dataset:
+    """Each figure of a study's result, less the same figure at the label `versus`.
+
+    Cells share their random numbers, so the error of a difference does not follow from the two
+    ``mcse``. It comes from the batches of replicates that the result holds.
+
+    Parameters
+    ----------
+    result : Dataset
+        A study's result, or a selection from one. It needs no kept replicates.
+    versus : dict
+        A dimension and its label, such as ``{"m": 1}`` or ``{"test": "cusum"}``.
+
+    Returns
+    -------
+    Dataset
+        The figures that have that dimension, under their own names, with ``_mcse`` paired.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> lost = ag.difference(ag.run("lee-wei", replicates=100), {"m": 1})
+    >>> float(abs(lost.power.sel(m=1)).max()), lost.power_mcse.dims
+    (0.0, ('test', 'phi', 'm', 'delta', 'alpha'))
+    """
+    if not isinstance(result, xr.Dataset):
+        raise InputError("give a study's whole result, whose other variables hold the errors")
+    if "versus" in result.attrs:
+        raise InputError("the result holds differences already: start from the figures themselves")
+    at = positions(result, versus)
+    found: dict[str, xr.DataArray] = {}
+    for name in figure_names(result):
+        if not set(at) <= set(result[name].dims):
+            continue
+        keys = {kind: companion_name(name, kind) for kind in ("mcse", "valid", "failed")}
+        parts = {"value": result[name]} | {k: result[v] for k, v in keys.items() if v in result}
+        if "mcse" in parts:
+            parts["batches"] = _stored_batches(result, name)
+        found |= {keys.get(k, name): v for k, v in subtracted(parts, at).items()}
+    if not found:
+        raise InputError(f"versus = {dict(versus)}: no figure has that dimension")
+    return xr.Dataset(found, attrs=result.attrs | described(result, at))
+
+
+def companion_name(name: str, kind: str) -> str:
+    """The variable that holds the ``mcse``, ``valid``, ``failed`` or ``batches`` of a figure."""
+    return kind if name == "value" else f"{name}_{kind}"
+
+
+def figure_names(cube: xr.Dataset) -> list[str]:
+    """The variables that are figures: not their companions, replicates, codes or workings."""
+    names = [str(name) for name in cube.data_vars]
+    others = {companion_name(name, kind) for name in names for kind in montecarlo.Figure._fields}
+    return [
+        name
+        for name in names
+        if name not in others - {"value"}
+        and cube[name].dtype.kind in "biuf"
+        and not {"replicate", BATCH} & set(cube[name].dims)
+        and not cube[name].attrs.get("auxiliary")
+        and "flag_meanings" not in cube[name].attrs
+    ]
+
+
+def positions(cube: xr.Dataset | xr.DataArray, versus: Any) -> dict[str, int]:
+    """Where the labels of `versus` lie along their dimensions."""
+    if not isinstance(versus, Mapping) or not versus:
+        raise InputError(
+            f'versus = {versus!r} is not allowed: give a dimension and its label, as {{"m": 1}}'
+        )
+    dims = [str(dim) for dim in cube.dims if dim not in (BATCH, "replicate")]
+    found = {}
+    for dim, label in versus.items():
+        if dim not in dims:
+            gone = "Only one of its labels is left. " if dim in cube.coords else ""
+            raise InputError(
+                f"versus names {dim!r}, which is no dimension of the figure. "
+                f"{gone}{checks.suggestion(str(dim), dims)}"
+            )
+        found[dim] = _position(cube[dim].values, dim, label)
+    return found
+
+
+def _position(labels: Array, dim: str, label: Any) -> int:
+    wanted = np.asarray(label)
+    same = np.zeros(0, bool)
+    if wanted.ndim == 0 and labels.dtype.kind in "iuf" and wanted.dtype.kind in "iuf":
+        same = np.isclose(labels, wanted, rtol=1e-11, atol=0)
+    elif wanted.ndim == 0:
+        same = labels.astype(str) == wanted.astype(str)
+    if not same.any():
+        raise InputError(
+            f"versus: {dim} has no label {label!r}. Give one of "
+            + np.array2string(labels, threshold=30, separator=", ")
+        )
+    return int(same.argmax())
+
+
+def subtracted(parts: Mapping[str, xr.DataArray], at: Mapping[str, int]) -> dict[str, xr.DataArray]:
+    """A figure less itself at the positions `at`. `parts` are named as the fields of a `Figure`.
+
+    The counts are those of the worse of the two cells.
+    """
+    own = {kind: array.variable for kind, array in parts.items()}
+    other = {kind: array.isel(at, missing_dims="ignore") for kind, array in own.items()}
+    with np.errstate(invalid="ignore"):
+        found = {"value": own["value"].astype(float) - other["value"]}
+    if "mcse" in parts:
+        found["mcse"] = xr.apply_ufunc(
+            montecarlo.paired_error,
+            *(side[kind] for side in (own, other) for kind in ("mcse", "batches")),
+            input_core_dims=[[], [BATCH]] * 2,
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"allow_rechunk": True},
+        )
+    for kind, worse in (("valid", np.minimum), ("failed", np.maximum)):
+        if kind in parts:
+            found[kind] = xr.apply_ufunc(worse, own[kind], other[kind], dask="allowed")
+    figure = {kind: parts[kind].copy(data=array.data) for kind, array in found.items()}
+    for array in figure.values():
+        array.encoding = {}
+    value = figure["value"]
+    where = ", ".join(f"{dim} = {label}" for dim, label in _labels(value, at).items())
+    title = f"{value.attrs.get('long_name', value.name)}, less that at {where}"
+    value.attrs |= {"long_name": title, **described(value, at)}
+    return figure
+
+
+def described(cube: xr.Dataset | xr.DataArray, at: Mapping[str, int]) -> dict[Hashable, str]:
+    """The attribute that marks a difference."""
+    return {"versus": json.dumps(_labels(cube, at), default=str)}
+
+
+def _labels(cube: xr.Dataset | xr.DataArray, at: Mapping[str, int]) -> dict[str, Any]:
+    return {dim: cube[dim].values[k : k + 1].tolist()[0] for dim, k in at.items()}
+
+
+def packed(batches: Floats | None, shape: tuple[int, ...]) -> Array:
+    """Batches as a result holds them."""
+    if batches is None:
+        return np.full(shape, UNKNOWN, np.int16)
+    steps = np.rint(batches.reshape(shape) * STEPS)
+    return np.where(np.abs(steps) < -UNKNOWN, steps, UNKNOWN).astype(np.int16)
+
+
+def unpacked(stored: Array) -> Floats:
+    """The batches that `packed` stored."""
+    return np.where(stored == UNKNOWN, np.nan, stored / STEPS)
+
+
+def _stored_batches(result: xr.Dataset, name: str) -> xr.DataArray:
+    key = companion_name(name, "batches")
+    if key not in result:
+        if "study" not in result.attrs:
+            remedy = "pass versus= to the function that made it, such as power()"
+        else:
+            remedy = (
+                "it comes from an older aggstudy, or was too large to hold them. Run the study "
+                "again (--extend will do), in parts if it has over a million figures"
+            )
+        raise InputError(
+            f"the result lacks the batches that the error of a difference in {name} needs: {remedy}"
+        )
+    stored = result[key].drop_vars(tails.COORDINATE, errors="ignore").compute()
+    batches = stored.copy(data=unpacked(stored.values))
+    squares = (batches**2).sum(BATCH, skipna=False).values
+    squares = squares[squares > 0]  # they are about 1
+    if stored.sizes[BATCH] != montecarlo.BATCHES or (squares.size and squares.min() > 16):
+        raise InputError(
+            f"{key} was changed after the run: take the difference first, and rescale it then"
+        )
+    return batches

@@ -1,0 +1,128 @@
+"""From labelled replicates, through a kernel, to a labelled figure."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import montecarlo
+from aggstudy.labelled import tails
+from aggstudy.labelled.axes import require_free, require_matching
+from aggstudy.summaries import differences
+from aggstudy.summaries.differences import BATCH, Versus
+
+COMPANIONS = {
+    "mcse": "Monte Carlo standard error",
+    "valid": "replicates used",
+    "failed": "replicates that failed",
+}
+
+# A cube's batches are not stored, so it affords more than a study: errors good to a twentieth.
+_BATCHES = 256
+
+
+def statistic_of(result: Any) -> Any:
+    """The statistic of a test's result. Anything else is taken to be a statistic already."""
+    return (
+        result["statistic"] if isinstance(result, xr.Dataset) and "statistic" in result else result
+    )
+
+
+def replicates(name: str, array: Any, dim: str) -> xr.DataArray:
+    """The argument `name` as floats, with the replicates `dim` in one chunk."""
+    if not isinstance(array, xr.DataArray):
+        if isinstance(array, xr.Dataset) and "study" in array.attrs:
+            raise InputError(
+                f"{name} is a study's result without the replicates of a test: run the study "
+                "with keep_replicates=True (--keep-replicates)"
+            )
+        if isinstance(array, xr.Dataset) or np.ndim(array) != 1:
+            raise InputError(f"{name} must be a DataArray with a dimension {dim!r}, or a flat list")
+        array = xr.DataArray(np.asarray(array), dims=dim)
+    if not array.sizes.get(dim):
+        raise InputError(
+            f"{name} has no replicates along {dim!r}: name their dimension with dim=, "
+            f"one of {list(array.dims)}"
+        )
+    floats = real(name, array)
+    return floats if floats.chunks is None else floats.chunk({dim: -1})
+
+
+def real(name: str, array: xr.DataArray) -> xr.DataArray:
+    """The argument `name` as floats, without the coordinates that a figure does not keep."""
+    if array.dtype.kind not in "iufb":
+        raise InputError(f"{name} holds values of type {array.dtype}: it must hold real numbers")
+    return array.astype(float).drop_vars(["status", tails.COORDINATE], errors="ignore")
+
+
+def labelled(
+    title: str,
+    kernel: Callable[..., montecarlo.Figure],
+    arrays: list[xr.DataArray],
+    core: list[list[str]],
+    levels: xr.DataArray | None = None,
+    versus: Versus | None = None,
+) -> xr.Dataset:
+    """``kernel(*arrays, count=batches)``, which uses up the dimensions `core` and adds `levels`."""
+    require_matching(*arrays)
+    require_free(["value", *COMPANIONS], *arrays)
+    own = [] if levels is None else list(levels.dims)
+    count = 0 if versus is None else min(max(arrays[0].sizes[core[0][0]], 32), _BATCHES)
+    outputs = xr.apply_ufunc(
+        _broadcast,
+        *arrays,
+        kwargs={"kernel": kernel, "levels": len(own), "count": count},
+        input_core_dims=core,
+        output_core_dims=[own, own, [], [], *([[*own, BATCH]] if count else [])],
+        dask="parallelized",
+        output_dtypes=[float, float, np.int64, np.int64, float][: 5 if count else 4],
+        dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {BATCH: count} if count else {}},
+        keep_attrs="override",
+    )
+    names = {"value": title, **COMPANIONS, "batches": ""}
+    figure = xr.Dataset(
+        {
+            name: array.drop_attrs(deep=False).assign_attrs(long_name=long_name)
+            for (name, long_name), array in zip(names.items(), outputs, strict=False)
+        }
+    )
+    figure = figure if levels is None else figure.assign_coords(levels.coords)
+    if versus is None:
+        return figure
+    at = differences.positions(figure, versus)
+    parts = differences.subtracted({str(name): figure[name] for name in figure}, at)
+    return xr.Dataset(parts, attrs=differences.described(figure, at))
+
+
+def _broadcast(
+    *arrays: Any, kernel: Callable[..., montecarlo.Figure], levels: int, count: int
+) -> tuple[Any, ...]:
+    figure = kernel(*arrays, count=count)
+    shape = np.shape(figure.value)[: np.ndim(figure.value) - levels]
+    counts = [np.broadcast_to(c, shape).copy() for c in (figure.valid, figure.failed)]
+    return figure.value, figure.mcse, *counts, *([figure.batches] if count else [])
+
+
+def stored(
+    result: xr.Dataset, name: str, dim: str, levels: Sequence[float] | None, versus: Versus | None
+) -> xr.Dataset:
+    """The figure `name` of a study's result, at some or all of its `levels` along `dim`."""
+    own = {f"{name}_{kind}": kind for kind in (*COMPANIONS, "batches")} | {name: "value"}
+    figure = result[[key for key in own if key in result]]
+    if levels is not None:
+        have = np.atleast_1d(figure[dim].values).tolist()
+        if not set(levels) <= set(have):
+            raise InputError(
+                f"the study has {dim} = {have}, and no kept replicates from which to find others: "
+                f"leave {dim} out, or run it with keep_replicates=True (--keep-replicates)"
+            )
+        figure = figure.sel({dim: levels}) if dim in figure.dims else figure
+    if versus is not None:
+        figure = differences.difference(figure, versus)
+    figure = figure.drop_dims(BATCH, errors="ignore").drop_vars(tails.COORDINATE, errors="ignore")
+    figure = figure.rename({key: kind for key, kind in own.items() if key in figure}).copy()
+    figure["value"].attrs.pop("ancillary_variables", None)
+    figure.attrs = {key: value for key, value in figure.attrs.items() if key == "versus"}
+    return figure

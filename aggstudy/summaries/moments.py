@@ -1,0 +1,147 @@
+"""Figures of one quantity over its replicates: percentiles, bias, mean squared error and rates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.kernels import montecarlo
+from aggstudy.labelled import checks, tails
+from aggstudy.labelled.axes import require_matching
+from aggstudy.summaries.differences import Versus
+from aggstudy.summaries.figure import labelled, replicates, statistic_of, stored
+from aggstudy.summaries.levels import Q, percent_axis, usual_q
+
+
+def percentiles(
+    statistic: xr.DataArray | xr.Dataset,
+    q: float | Sequence[float] | None = None,
+    *,
+    versus: Versus | None = None,
+    dim: str = "replicate",
+) -> xr.Dataset:
+    """Percentiles over the replicates, with errors from the order statistics.
+
+    Parameters
+    ----------
+    statistic : DataArray or Dataset
+        NaN marks a failed replicate. Of a study's result, the statistic under the null is taken.
+    q : list of float, optional
+        In percent, counted from below whatever the tail. By default 25, 50, 75, 90, 95 and 99;
+        for a test of the lower tail or of both, those that hold its critical values. The error is
+        NaN where less than one replicate is expected beyond `q`.
+    versus : dict, optional
+        A dimension and a label, such as ``{"m": 1}``. The result is then the difference from that
+        label, and ``mcse`` is the paired error of the difference.
+    dim : str
+        The dimension of the replicates.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> null = ag.cusum_test(ag.simulate(ag.ARIMA(), n=200, replicates=2000, seed=1))
+    >>> round(float(ag.percentiles(null.statistic).value.sel(q=50)))
+    3
+    """
+    levels = None if q is None else percent_axis(q)
+    if (
+        isinstance(statistic, xr.Dataset)
+        and "percentile" in statistic
+        and "statistic" not in statistic
+    ):
+        wanted = None if levels is None else levels.values.tolist()
+        return stored(statistic, "percentile", "q", wanted, versus)
+    draws = replicates("statistic", statistic_of(statistic), dim)
+    if levels is None:
+        levels = percent_axis(_default_q(statistic_of(statistic)))
+    arrays = [draws, levels / 100]
+    return labelled("percentile", montecarlo.quantiles, arrays, [[dim], ["q"]], levels, versus)
+
+
+def bias(
+    estimate: xr.DataArray,
+    truth: float | xr.DataArray,
+    *,
+    versus: Versus | None = None,
+    dim: str = "replicate",
+) -> xr.Dataset:
+    """The mean of ``estimate - truth`` over the replicates. `versus` is as in `percentiles`.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> import xarray as xr
+    >>> float(ag.bias(xr.DataArray([1.0, 2.0, 6.0], dims="replicate"), 2).value)
+    1.0
+    """
+    return labelled("bias", montecarlo.mean, [_error(estimate, truth, dim)], [[dim]], None, versus)
+
+
+def mse(
+    estimate: xr.DataArray,
+    truth: float | xr.DataArray,
+    *,
+    versus: Versus | None = None,
+    dim: str = "replicate",
+) -> xr.Dataset:
+    """The mean of ``(estimate - truth)**2`` over the replicates. `versus` is as in `percentiles`.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> import xarray as xr
+    >>> float(ag.mse(xr.DataArray([1.0, 5.0], dims="replicate"), 2).value)
+    5.0
+    """
+    squares = _error(estimate, truth, dim) ** 2
+    return labelled("mean squared error", montecarlo.mean, [squares], [[dim]], None, versus)
+
+
+def rate(
+    flag: xr.DataArray,
+    *,
+    status: xr.DataArray | None = None,
+    versus: Versus | None = None,
+    dim: str = "replicate",
+) -> xr.Dataset:
+    """The share of the replicates in which `flag` is true. `versus` is as in `percentiles`.
+
+    A comparison turns the NaN of a failed replicate into False. Pass the result's `status` to
+    count those replicates as failed instead. A flag of 0, 1 and NaN needs no status.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> import xarray as xr
+    >>> float(ag.rate(xr.DataArray([True, False, False, False], dims="replicate")).value)
+    0.25
+    """
+    flags = replicates("flag", flag, dim)
+    status = getattr(flag, "coords", {}).get("status") if status is None else status
+    if status is not None:
+        require_matching(flags, status)
+        flags = replicates("flag", flags.where(status.reset_coords(drop=True) == 0), dim)
+    return labelled("rate", _checked_proportion, [flags], [[dim]], None, versus)
+
+
+def _default_q(statistic: Any) -> Sequence[float]:
+    try:
+        return usual_q(tails.tail_of("statistic", statistic).values.ravel())
+    except InputError:  # a percentile is right whatever the tail
+        return Q
+
+
+def _checked_proportion(flags: Any, count: int) -> montecarlo.Figure:
+    checks.require("flag", flags, (flags == 0) | (flags == 1) | np.isnan(flags), "true or false")
+    return montecarlo.proportion(flags, count)
+
+
+def _error(estimate: Any, truth: Any, dim: str) -> xr.DataArray:
+    estimate = replicates("estimate", estimate, dim)
+    if isinstance(truth, xr.DataArray):
+        require_matching(estimate, truth)
+    elif checks.numeric("truth", truth).ndim:
+        raise InputError("truth must be one number, or a DataArray that is labelled like estimate")
+    return replicates("estimate", estimate - truth, dim)

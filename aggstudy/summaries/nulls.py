@@ -1,0 +1,116 @@
+"""A simulated null, checked against the result that it is to judge."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.labelled import tails
+from aggstudy.labelled.axes import require_matching
+from aggstudy.summaries.figure import replicates, statistic_of
+
+NULL_REPLICATE = "null_replicate"
+
+_ON_PURPOSE = "or pass their statistics to compare them on purpose"
+
+
+def null_draws(
+    result: Any, statistic: Any, null: Any, tail: Any, dim: str
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The statistics of `null` along `NULL_REPLICATE`, and the tail they share with `statistic`."""
+    null = _of_same_test(result, null)
+    other = statistic_of(null)
+    draws = replicates("null", other, dim).drop_vars(dim, errors="ignore")
+    own = tails.tail_of("result", statistic, tail)
+    if tail is None and isinstance(other, xr.DataArray):
+        theirs = tails.tail_of("null", other)
+        require_matching(own, theirs)
+        if not isinstance(statistic, xr.DataArray):
+            own = theirs
+        elif (own != theirs).any():
+            raise InputError(
+                f"result rejects in the tail {_listed(own)}, and null in {_listed(theirs)}: use "
+                "the same test for both, or say which tail is meant with tail="
+            )
+    return draws.rename({dim: NULL_REPLICATE}), own
+
+
+def require_same_length(result: Any, null: Any) -> None:
+    """Refuse a null of another number of observations, where both are known."""
+    own, theirs = _lengths(result), _lengths(null)
+    if own is None or theirs is None:
+        return
+    require_matching(own, theirs)
+    own, theirs = xr.broadcast(own, theirs)
+    # Whole calendar periods can be one fewer than n // m.
+    if (differs := (abs(own - theirs) > 1).values).any():
+        raise InputError(
+            f"the result is of {own.values[differs][0]} observations, and null of "
+            f"{theirs.values[differs][0]}: simulate or select a null of the same length, "
+            f"{_ON_PURPOSE}"
+        )
+
+
+def _lengths(result: Any) -> xr.DataArray | None:
+    if not isinstance(result, xr.Dataset) or "statistic" not in result:
+        return None
+    rule = result.attrs.get("observations")
+    if "study" in result.attrs:
+        study = json.loads(result.attrs["study"])
+        rule = "n" if isinstance(study["n"], list) else str(study["n"])
+        rule += "" if study.get("count") == "aggregated" else " // m"
+    return tails.lengths(rule, result["statistic"])
+
+
+def _of_same_test(result: Any, null: Any) -> Any:
+    """`null`, if it is of the test of `result`; of a study's several tests, those that are."""
+    own = getattr(result, "attrs", {})
+    if "test" not in own or not isinstance(null, xr.Dataset):
+        return null
+    wanted = {"test": own["test"], "options": own.get("options", "{}")}
+    if "test" in null.attrs:
+        found = {"": {"test": null.attrs["test"], "options": null.attrs.get("options", "{}")}}
+    elif "study" in null.attrs and "statistic" in null and "test" in null.coords:
+        known = json.loads(null["statistic"].attrs.get("tests", "{}"))
+        labels = np.atleast_1d(null["test"].values).tolist()
+        if not set(labels) <= set(known):
+            if len(labels) > 1:
+                raise InputError(
+                    f"null holds the tests {labels}: select that of the result, as "
+                    f"null.sel(test={labels[0]!r})"
+                )
+            return null.squeeze("test") if "test" in null.dims else null
+        found = {label: known[label] for label in labels}
+    else:
+        return null
+    same = [label for label, entry in found.items() if _is_same(wanted, entry, null)]
+    if not same:
+        tests = sorted(f"{entry['test']} {entry['options']}" for entry in [wanted, *found.values()])
+        raise InputError(
+            f"result and null come from different tests, {' and '.join(tests)}: use one test with "
+            f"the same options, {_ON_PURPOSE}"
+        )
+    if "study" in null.attrs and "test" in null.dims:
+        return null.sel(test=same if len(same) > 1 else same[0])
+    return null
+
+
+def _is_same(wanted: dict[str, str], entry: dict[str, str], null: xr.Dataset) -> bool:
+    """An option that names an axis of a study agrees if the axis has the value that is wanted."""
+    own, theirs = json.loads(wanted["options"]), json.loads(entry["options"])
+
+    def agrees(key: str) -> bool:
+        value = theirs[key]
+        swept = isinstance(value, str) and value in null.coords
+        return bool(
+            own[key] == value or (swept and own[key] in null[value].values.ravel().tolist())
+        )
+
+    # An option that only one side has was added by a later version.
+    return wanted["test"] == entry["test"] and all(map(agrees, own.keys() & theirs.keys()))
+
+
+def _listed(tail: xr.DataArray) -> str:
+    return " or ".join(map(repr, np.unique(tail).tolist()))
