@@ -12,7 +12,7 @@ from aggstudy.kernels.aggregate import aggregate_rows
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import require_matching
-from aggstudy.labelled.calendar import ALIGN, whole_blocks
+from aggstudy.labelled.calendar import ALIGN, require_length, whole_blocks
 from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import Group, SeriesLike, as_series, clock_of, groups
 from aggstudy.models.weights import block_orders, block_weights, over_series
@@ -37,8 +37,9 @@ def aggregate(
     ----------
     x : DataArray, Series, list or 1-D array
     m : int, str or list
-        Observations per block, or for dated series ``"week"``, ``"month"``, ``"quarter"`` or
-        ``"year"``. A list adds the dimension ``m``.
+        Observations per block, or for dated series ``"day"``, ``"week"``, ``"month"``,
+        ``"quarter"`` or ``"year"``, in the series' own calendar and time zone. A list adds the
+        dimension ``m``.
     how : {"sum", "mean", "first", "last"}
     weights : array, optional
         In place of `how`: shape (m,), oldest first. Shape (m, k) adds the k series along
@@ -103,7 +104,12 @@ def _check_order(
         )
     else:
         block_weights(m, how, weights, k)
-    if (isinstance(m, str) or align == "calendar") and not whole_blocks(clock, m, align):
+    if not isinstance(m, str) and align != "calendar":
+        return
+    blocks = whole_blocks(clock, m, align)
+    if weights is not None:
+        require_length([block.shape[1] for block in blocks], m)
+    if not blocks:
         raise InputError(
             f"no calendar block of m = {m!r} has all its observations: use a longer series or a "
             "shorter block. If dates are skipped on purpose, as holidays are, set "

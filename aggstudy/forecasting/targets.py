@@ -1,17 +1,26 @@
 """Which blocks a forecast is for."""
 
+import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
-from aggstudy.kernels.compiled import Floats, Ints, floats, ints
+from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import axis_labels
-from aggstudy.labelled.calendar import PERIODS, block_numbers, step_in_days
-from aggstudy.labelled.clock import Clock
+from aggstudy.labelled.calendar import (
+    PERIODS,
+    block_numbers,
+    lengths_may_vary,
+    require_length,
+    step_in_days,
+)
+from aggstudy.labelled.clock import Clock, location_dtype, no_times
+from aggstudy.labelled.series import clock_of, groups
 from aggstudy.models.weights import LONGEST, Weights, block_weights
 
 STEP_ATTRS = {"long_name": "steps ahead, in blocks"}
@@ -60,26 +69,30 @@ class Blocks:
 
     def targets(self, clock: Clock) -> Targets:
         """The first blocks that a series with this clock has not completed."""
-        n = len(clock.slots)
-        if isinstance(self.m, int):
+        n = int(clock.slots[-1]) + 1
+        if isinstance(self.m, int) and not lengths_may_vary(clock, self.m, self.align):
             numbers = block_numbers(clock, n - np.arange(self.m + 1), self.m, self.align)
             seen = int((numbers == numbers[0]).sum()) - 1
             return Targets.regular(self.of_length(self.m), self.steps, seen)
 
-        if clock.unit == "position" and clock.labels.dtype.kind == "M":
+        if clock.unit == "position" and clock.dates is not None:
             raise InputError(
                 f"these dates have no regular spacing, so the number of observations in a future "
                 f"{self.m} is unknown: give m as a number"
             )
         block_numbers(clock, clock.slots[:1], self.m, self.align)  # refuses a clock without dates
-        longest = int(1.1 * PERIODS[self.m] / step_in_days(clock)) + 3
+        usual = self.m if isinstance(self.m, int) else PERIODS[self.m] / step_in_days(clock)
+        longest = int((1.5 if isinstance(self.m, int) else 1.1) * usual) + 3
         _check_reach(self.steps, longest)
-        ahead = np.arange(-longest, longest * self.steps + 1)
+        ahead = np.arange(-n - longest, longest * self.steps + 1)
         numbers = block_numbers(clock, n + ahead, self.m, self.align)
         starts = ahead[1:][np.diff(numbers) > 0]
-        edges = np.append(starts[starts <= 0][-1], starts[starts > 0][: self.steps])
+        now = int((starts <= 0).sum()) - 1
+        edges = starts[now : now + self.steps + 1]
+        if self.weights is not None and getattr(self.weights, "dims", ()) != ("series",):
+            require_length(np.diff(edges), self.m)
         blocks = [self.of_length(int(length)) for length in np.diff(edges)]
-        if _equal_periods(clock, self.m):
+        if np.ptp(np.diff(starts[: now + self.steps + 1])) == 0:
             return Targets.regular(blocks[0], self.steps, -int(edges[0]))
         weights = np.zeros((self.steps, np.diff(edges).max(), *blocks[0].values.shape[1:]))
         for row, block in zip(weights, blocks, strict=True):
@@ -99,14 +112,47 @@ def _check_reach(steps: int, length: int) -> None:
         )
 
 
-def _equal_periods(clock: Clock, period: str) -> bool:
-    """Whether every calendar period holds the same number of observations."""
-    if clock.unit == "month":
-        return bool(round(PERIODS[period] / PERIODS["month"]) % clock.step == 0)
-    if period != "week":
-        return False
-    week = 5 if clock.unit == "business" else np.timedelta64(7, "D")
-    return not week % clock.step
+def block_times(
+    x: xr.DataArray, dim: str, blocks: Blocks, steps: Ints, across_gaps: bool = False
+) -> xr.Variable:
+    """The last time of each block. Series may end at different times, so each has its own."""
+    clock = clock_of(x, dim)
+    dtype = np.dtype(float) if clock.unit == "position" else location_dtype(clock)
+    times: xr.Variable = xr.apply_ufunc(
+        partial(_block_ends, clock, blocks, steps, across_gaps, dtype),
+        x.variable,
+        input_core_dims=[[dim]],
+        output_core_dims=[["step"]],
+        dask="parallelized",
+        output_dtypes=[dtype],
+        dask_gufunc_kwargs={"output_sizes": {"step": len(steps)}},
+    )
+    times.attrs = {"long_name": "last time of the block"}
+    return times
+
+
+def _block_ends(
+    clock: Clock, blocks: Blocks, steps: Ints, across_gaps: bool, dtype: np.dtype[Any], x: Array
+) -> Array:
+    rows = floats(x.reshape(-1, x.shape[-1]))
+    out = no_times((len(rows), len(steps)), dtype)
+    for group in groups(rows, clock):
+        n, own = len(group.positions), group.clock
+        # One observation of a longer clock does not tell how far apart its successors are.
+        if (own.skipped and not across_gaps) or not (n > 1 or n == len(clock.labels)):
+            continue
+        slots = own.slots[-1] + blocks.targets(own).ends[steps - 1]
+        if own.unit == "position":
+            out[group.members] = clock.at(group.positions[0] + slots * own.step)
+        else:
+            out[group.members] = own.at(slots)
+        if not own.exact:
+            warnings.warn(
+                "the dates follow no known pattern within their months, so the forecasts' dates "
+                "have the right months, but their days are unknown and only guessed",
+                stacklevel=2,
+            )
+    return out.reshape(*x.shape[:-1], len(steps))
 
 
 def step_labels(steps: Any) -> Ints:

@@ -1,33 +1,51 @@
 """Which observations form a block: counted from an end of the series, or by the calendar."""
 
+from typing import Any
+
 import numpy as np
 
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Ints
-from aggstudy.labelled.clock import Clock
+from aggstudy.labelled.clock import Clock, read_clock
+from aggstudy.labelled.dating import DAY, HOUR, WEEK, Calendar, Dates, business_days, dates_of
 
 ALIGN = ("start", "end", "calendar")
 # Calendar periods, whose number of observations may vary, and their length in days.
-PERIODS = {"week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_MONDAY = np.datetime64("1969-12-29")
-_DAY = np.timedelta64(1, "D")
+PERIODS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
 def block_numbers(clock: Clock, slots: Ints, m: int | str, align: str) -> Ints:
     """The block of each slot, for slots outside the series too."""
     if isinstance(m, str):
-        if not clock.dated or step_in_days(clock) > PERIODS[m] * 1.001:
-            raise InputError(
-                f"m = {m!r} needs a series with dates at least once a {m}: give m as a number"
-            )
-        return period_numbers(clock.at(slots), m)
+        _require_dates(clock.dated and step_in_days(clock) <= PERIODS[m] * 1.001, m)
+        return period_numbers(clock.dates_at(slots), m)
     if align == "start" or m == 1:
         return slots // m
     if align == "end":
         return np.asarray((slots - clock.slots[-1] - 1) // m)
+    if lengths_may_vary(clock, m, align):
+        return _spans(clock.dates_at(slots), clock.step * m)
     return (slots + _calendar_offset(clock, m)) // m
+
+
+def lengths_may_vary(clock: Clock, m: int | str, align: str) -> bool:
+    """Whether blocks are calendar periods, or local hours, which daylight saving stretches."""
+    if isinstance(m, str):
+        return True
+    if align != "calendar" or m == 1 or clock.unit != "duration":
+        return False
+    span, zoned = clock.step * m, clock.dates is not None and clock.dates.zoned
+    return bool(zoned and span > HOUR and not span % HOUR and _fills_day_or_week(span))
+
+
+def require_length(lengths: Any, m: int | str) -> None:
+    """Refuse blocks that daylight saving has made too long or too short for their weights."""
+    if any(length != m for length in lengths):
+        raise InputError(
+            "weights need blocks of one length, and where daylight saving begins or ends, a local "
+            f"block does not hold {m} observations: use how=, or convert the times to UTC"
+        )
 
 
 def whole_blocks(clock: Clock, m: int | str, align: str) -> list[Ints]:
@@ -38,13 +56,13 @@ def whole_blocks(clock: Clock, m: int | str, align: str) -> list[Ints]:
     count = len(clock.slots)
     if count == 0 or (count == 1 and m != 1):
         return []
-    if clock.unit == "position" and clock.labels.dtype.kind == "M" and isinstance(m, str):
-        numbers = period_numbers(clock.labels, m)
-        before, after = _neighbouring_periods(clock.labels, m)
+    if clock.unit == "position" and clock.dates is not None and isinstance(m, str):
+        around = period_numbers(_with_neighbours(clock, m), m)
+        before, numbers, after = around[:-2], around[1:-1], around[2:]
     else:
-        numbers = block_numbers(clock, clock.slots, m, align)
-        before = block_numbers(clock, clock.slots - 1, m, align)
-        after = block_numbers(clock, clock.slots + 1, m, align)
+        before, numbers, after = (
+            block_numbers(clock, clock.slots + shift, m, align) for shift in (-1, 0, 1)
+        )
     starts = np.flatnonzero(np.diff(numbers, prepend=numbers[0] - 1))
     ends = np.append(starts[1:], count) - 1
     whole = (before[starts] != numbers[starts]) & (after[ends] != numbers[ends])
@@ -53,19 +71,31 @@ def whole_blocks(clock: Clock, m: int | str, align: str) -> list[Ints]:
     return [starts[lengths == length, None] + np.arange(length) for length in np.unique(lengths)]
 
 
-def period_numbers(dates: Array, period: str) -> Ints:
-    """The calendar period of each date. Weeks run from Monday to Sunday."""
-    if period == "week":
-        return np.asarray((dates.astype("M8[D]") - _MONDAY) // (7 * _DAY))
-    return np.asarray(dates.astype("M8[M]").astype(np.int64) // _MONTHS[period])
+def period_numbers(dates: Dates | Array, period: str) -> Ints:
+    """The calendar period of each date or label. Weeks run from Monday to Sunday."""
+    dates = _dates(dates)
+    if period in MONTHS:
+        return dates.months // MONTHS[period]
+    return _spans(dates, int(PERIODS[period]) * DAY)
 
 
-def ends_periods(labels: Array, positions: Ints) -> bool:
-    """Whether `positions` are the last `labels` of consecutive weeks, months, quarters or years."""
-    for period in PERIODS if labels.dtype.kind == "M" else ():
-        numbers = period_numbers(labels, period)
+def period_starts(dates: Dates | Array, period: str) -> Array:
+    """The label of the first moment of the calendar period of each date or label."""
+    dates = _dates(dates)
+    days = _first_days(period_numbers(dates, period), period, dates.calendar)
+    return Dates.on_wall(days * DAY, dates.calendar).labels
+
+
+def ends_periods(clock: Clock, positions: Ints) -> bool:
+    """Whether `positions` are the last labels of consecutive calendar periods."""
+    if clock.dates is None:
+        return False
+    for period in PERIODS:
+        numbers = period_numbers(clock.dates, period)
         last = np.append(np.diff(numbers) > 0, True)
-        if last[positions].all() and (np.diff(numbers[positions]) == 1).all():
+        # Days that the clock leaves out, such as weekends, are no gap between days.
+        ranks = np.cumsum(last) if period == "day" else numbers
+        if last[positions].all() and (np.diff(ranks[positions]) == 1).all():
             return True
     return False
 
@@ -73,42 +103,83 @@ def ends_periods(labels: Array, positions: Ints) -> bool:
 def step_in_days(clock: Clock) -> float:
     """The usual distance between the observations of a dated clock."""
     if clock.unit == "duration":
-        return float(clock.step / _DAY)
+        return float(clock.step / DAY)
     return float(clock.step * (PERIODS["month"] if clock.unit == "month" else 7 / 5))
 
 
-def _neighbouring_periods(dates: Array, period: str) -> tuple[Ints, Ints]:
-    """The periods of the observations before and after each, where dates may be dropped.
+def _dates(labels: Dates | Array) -> Dates:
+    dates = labels if isinstance(labels, Dates) else dates_of(labels)
+    if dates is None:
+        raise InputError("calendar periods need a series with dates")
+    return dates
 
-    Beyond the ends, the neighbour is the next business day, or the next day if weekends occur.
+
+def _require_dates(often_enough: bool, period: str) -> None:
+    if not often_enough:
+        raise InputError(
+            f"m = {period!r} needs a series with dates at least once a {period}: give m as a number"
+        )
+
+
+def _first_days(numbers: Ints, period: str, calendar: Calendar) -> Ints:
+    if period in MONTHS:
+        return calendar.first_days(numbers * MONTHS[period])
+    return numbers * int(PERIODS[period]) + calendar.monday
+
+
+def _spans(dates: Dates, span: np.timedelta64) -> Ints:
+    """The number of each date's stretch of local time, counted from a Monday's midnight."""
+    return np.asarray((dates.wall - dates.calendar.monday * DAY) // span)
+
+
+def _fills_day_or_week(span: np.timedelta64) -> bool:
+    return bool(span == WEEK or not DAY % span)
+
+
+def _with_neighbours(clock: Clock, period: str) -> Dates:
+    """Dates that are left out on purpose, between the one that came before and the next.
+
+    Those two keep to the series' habits: its usual step, its hours of the day and its weekends.
     """
-    days = dates.astype("M8[D]")
-    week = "1111100" if np.is_busday(days).all() else "1111111"
-    first = np.busday_offset(days[:1], -1, weekmask=week)
-    last = np.busday_offset(days[-1:], 1, weekmask=week)
-    numbers = period_numbers(np.concatenate([first, days, last]), period)
-    return numbers[:-2], numbers[2:]
+    dates = clock.dates
+    assert dates is not None
+    ends, outward = dates[[0, -1]], np.array([-1, 1])
+    usual = np.sort(np.diff(dates.elapsed))[(len(clock.slots) - 2) // 2]
+    _require_dates(usual / DAY <= PERIODS[period] * 1.2, period)
+    if usual >= 25 * DAY and (grid := read_clock(clock.labels)).unit == "month":
+        beyond = grid.dates_at(grid.slots[[0, -1]] + outward)
+    elif usual > 1.5 * DAY or np.ptp(dates.days) == 0:
+        beyond = Dates(ends.elapsed + outward * usual, dates.calendar)
+    else:
+        time, days = dates.wall % DAY, ends.days + outward
+        if dates.on_business_days:
+            days = business_days(ends.days, outward)
+        if not np.diff(dates.days).all():
+            days = np.where(time[[0, -1]] == [time.min(), time.max()], days, ends.days)
+        beyond = Dates.on_wall(days * DAY + 12 * HOUR, dates.calendar)
+    before, after = beyond.elapsed
+    return Dates(np.concatenate([[before], dates.elapsed, [after]]), dates.calendar)
 
 
 def _calendar_offset(clock: Clock, m: int) -> int:
     """How many slots into its calendar block the first observation lies."""
-    first = clock.labels[0]
-    if clock.unit == "month":
-        span = clock.step * m
-        if 12 % span == 0 or span % 12 == 0:
-            since_year_zero = int(first.astype("M8[M]").astype(np.int64)) + 1970 * 12
-            return int(since_year_zero % span // clock.step)
-    elif clock.unit == "business":
-        if clock.step * m == 5:
-            return int(np.busday_count(_MONDAY, first.astype("M8[D]")) % 5)
-    elif clock.unit == "duration":
-        span = clock.step * m
-        if span == 7 * _DAY or _DAY % span == np.timedelta64(0):
-            return int((first - _MONDAY) % span // clock.step)
-    else:
+    if not clock.dated:
         raise InputError(
             "align='calendar' needs evenly spaced dates along time: use align='start' or 'end'"
         )
+    first, span = clock.dates_at(np.zeros(1, np.int64)), clock.step * m
+    since_monday = first.wall[0] - first.calendar.monday * DAY
+    if clock.unit == "month" and (12 % span == 0 or span % 12 == 0):
+        return int((first.months[0] + 1970 * 12) % span // clock.step)
+    if clock.unit == "business" and span == 5:
+        return int(since_monday % WEEK // DAY)
+    if clock.unit == "duration" and _fills_day_or_week(span):
+        return int(since_monday % span // clock.step)
+    for period in MONTHS if clock.unit == "duration" else ():
+        # A model's calendar may have months or years of one length.
+        lengths = np.diff(_first_days(np.arange(49), period, first.calendar))
+        if (lengths * DAY == span).all():
+            return int(first.wall[0] % span // clock.step)
     raise InputError(
         f"{m} observations of this series do not make a calendar period: with align='calendar', "
         f"use an m that fills a day, a week or a divisor or multiple of a year, or one of "

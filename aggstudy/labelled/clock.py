@@ -1,7 +1,7 @@
 """What the labels of a time axis say: its frequency, its skipped times and its future."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,10 +9,27 @@ import pandas as pd
 
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Floats, Ints
+from aggstudy.labelled.dating import DAY, HOUR, WEEK, Dates, business_days, dates_of
+from aggstudy.labelled.labels import as_index, no_times, show_time
+from aggstudy.labelled.monthdays import Middle, MonthDay, month_rule
+
+__all__ = [
+    "Clock",
+    "as_index",
+    "dates_of",
+    "location_dtype",
+    "no_times",
+    "read_clock",
+    "show_time",
+    "time_labels",
+]
 
 Unit = Literal["number", "month", "business", "duration", "position"]
 
-_DAY = np.timedelta64(1, "D")
+# Dates that follow no rule are monthly only if they are at least this far apart.
+_SHORTEST_MONTH = 25 * DAY
+# How far, in steps, a rounded number such as 1995.08 may lie from its slot.
+_ROUNDING = 0.13
 
 
 @dataclass(frozen=True)
@@ -24,12 +41,21 @@ class Clock:
     unit
         What `step` counts: the labels' own numbers, months, business days, a fixed duration (a
         ``timedelta64``), or mere positions.
+    dates
+        The labels in their calendar, if they are dates.
+    rule
+        Where in its month a slot falls, if the unit is the month.
+    origin
+        The local time of slot 0, if the steps are taken on the wall clock of a time zone.
     """
 
     labels: Array
     unit: Unit
     step: Any
     slots: Ints
+    dates: Dates | None = None
+    rule: MonthDay | Middle | None = None
+    origin: Any = None
 
     @property
     def skipped(self) -> int:
@@ -41,54 +67,113 @@ class Clock:
         """Whether the slots are dates."""
         return self.unit in ("month", "business", "duration")
 
+    @property
+    def exact(self) -> bool:
+        """Whether `at` knows the days, which it guesses for monthly dates without a pattern."""
+        return not (isinstance(self.rule, MonthDay) and self.rule.guessed)
+
+    @property
+    def period(self) -> int | None:
+        """The steps in the shortest cycle that the labels imply: a day, a week or a year."""
+        if self.unit == "month":
+            steps = 12 / self.step
+        elif self.unit == "business":
+            steps = 5 / self.step
+        elif self.unit == "duration" and self.step % WEEK:
+            steps = (DAY if self.step < DAY else WEEK) / self.step
+        elif self.unit == "duration":
+            steps = 52 * WEEK / self.step
+        elif self.labels.dtype.kind == "f" and self.unit == "number" and self.labels[0] >= 1000:
+            steps = round(1 / self.step) if abs(round(1 / self.step) * self.step - 1) < 0.01 else 0
+        else:
+            return None
+        return int(steps) if steps > 1 and steps % 1 == 0 else None
+
     def at(self, slots: Any) -> Array:
         """The labels of any slots, past the ends too. By position, they are numbers from 1."""
         slots = np.asarray(slots, dtype=np.int64)
         if self.unit == "position":
             return np.asarray(slots + 1)
-        first = self.labels[0]
-        if self.unit in ("number", "duration"):
-            return np.asarray(first + slots * self.step)
-        day = first.astype("M8[D]")
-        if self.unit == "business":
-            days = np.busday_offset(day, slots * self.step)
+        if self.unit == "number":
+            return np.asarray(self.labels[0] + slots * self.step)
+        return self.dates_at(slots).labels
+
+    def dates_at(self, slots: Ints) -> Dates:
+        """The dates of any slots of a dated clock."""
+        assert self.dates is not None
+        first, ahead = self.dates[:1], np.asarray(slots * self.step)
+        if self.rule is not None:
+            wall = self.rule.wall(np.asarray(first.months[0] + ahead), first.calendar)
+        elif self.unit == "business":
+            wall = business_days(first.days[0], ahead) * DAY + first.wall[0] % DAY
+        elif self.origin is not None:
+            wall = self.origin + ahead
         else:
-            days = _like_days(self.labels, first.astype("M8[M]") + slots * self.step)
-        return np.asarray(days + (first - day)).astype(self.labels.dtype)
+            return Dates(np.asarray(first.elapsed[0] + ahead), first.calendar)
+        return Dates.on_wall(wall, first.calendar)
+
+    def grid(self) -> Array:
+        """The labels of all slots from the first to the last, the skipped ones too."""
+        if not self.skipped or self.unit == "position":
+            return self.labels
+        labels = self.at(np.arange(self.slots[-1] + 1))
+        labels[self.slots] = self.labels
+        return labels
+
+    def slots_of(self, labels: Any) -> Floats:
+        """The slot of each of other `labels`, past the ends too; NaN for one that has none.
+
+        On a clock of months, any day of the right month will do.
+        """
+        labels = labels if isinstance(labels, pd.Index) else np.asarray(labels)
+        if self.unit == "position":
+            found = as_index(self.labels).get_indexer(as_index(np.asarray(labels)))
+            return np.where(found < 0, np.nan, self.slots[found])
+        nowhere = np.full(len(labels), np.nan)
+        if self.dates is None:
+            kinds = {labels.dtype.kind, self.labels.dtype.kind}
+            if not (kinds <= set("iuf") or kinds == {"m"}):
+                return nowhere
+            own = self.labels[0] if kinds == {"m"} else float(self.labels[0])
+            steps = (np.asarray(labels) - own) / self.step
+            close = abs(steps - steps.round()) <= _ROUNDING * (self.labels.dtype.kind == "f")
+            return np.where(close, steps.round(), nowhere)
+        other, first = dates_of(labels), self.dates[:1]
+        if other is None or not other.calendar.agrees(first.calendar):
+            return nowhere
+        other = Dates(other.elapsed, first.calendar)
+        if self.unit == "month":
+            steps = (other.months - first.months[0]) / self.step
+            return np.where(steps % 1 == 0, steps, nowhere)
+        if self.unit == "business":
+            steps = _business_count(first.days[0], other.days) / self.step
+            return np.where((steps % 1 == 0) & ~other.weekend, steps, nowhere)
+        since = other.elapsed - first.elapsed if self.origin is None else other.wall - self.origin
+        slots = np.round(since / self.step).astype(np.int64)
+        return np.where(self.dates_at(slots).elapsed == other.elapsed, slots, nowhere)
+
+    def take(self, positions: Ints) -> "Clock":
+        """The clock of some of the labels, which may be coarser."""
+        dates = None if self.dates is None else self.dates[positions]
+        return _clock(self.labels[positions], dates, self.unit == "position")
 
 
 def read_clock(labels: Any, *, by_position: bool = False) -> Clock:
-    """The coarsest grid that holds all `labels`, which must increase.
+    """The coarsest grid that holds all `labels`, an array or a pandas index, which must increase.
 
     Dates are tried as months, as fixed durations and as business days, and the reading that skips
     the fewest slots wins. Labels that are neither numbers nor dates count by position.
     """
+    dates = dates_of(labels if isinstance(labels, pd.Index) else np.asarray(labels))
     labels = np.asarray(labels)
-    kind = labels.dtype.kind
-    if kind in "iufMm" and not (labels[1:] > labels[:-1]).all():
-        at = int(np.argmin(labels[1:] > labels[:-1]))
+    order = labels if dates is None else dates.elapsed
+    if order.dtype.kind in "iufm" and not (order[1:] > order[:-1]).all():
+        at = int(np.argmin(order[1:] > order[:-1]))
         raise InputError(
             f"time must increase, but {show_time(labels[at + 1])} follows {show_time(labels[at])}: "
             "sort the series by time, and remove repeated or missing times"
         )
-    positions = np.arange(len(labels))
-    if by_position or kind not in "iufMm" or len(labels) == 0:
-        return Clock(labels, "position", 1, positions)
-    if len(labels) == 1:
-        return Clock(labels, "number" if kind in "iuf" else "position", 1, positions)
-    if kind == "f":
-        return _fractional(labels)
-    if kind == "M":
-        return min(_readings(labels), key=lambda clock: clock.skipped)
-    clock = _from_ticks(labels, "number", labels.astype(np.int64))
-    return Clock(labels, "number", (labels[1] - labels[0]) // clock.slots[1], clock.slots)
-
-
-def show_time(label: Any) -> str:
-    """A time label as people write it."""
-    if isinstance(label, np.datetime64) and not np.isnat(label):
-        return str(np.datetime_as_string(label, "D" if label == label.astype("M8[D]") else "s"))
-    return str(label)
+    return _clock(labels, dates, by_position)
 
 
 def location_dtype(clock: Clock) -> np.dtype[Any]:
@@ -99,47 +184,69 @@ def location_dtype(clock: Clock) -> np.dtype[Any]:
 
 def time_labels(positions: Floats, clock: Clock) -> Array:
     """The labels at `positions`, which are NaN where there is none."""
-    dtype = location_dtype(clock)
-    labels = np.full(positions.shape, "NaT" if dtype.kind in "Mm" else np.nan, dtype)
+    labels = no_times(positions.shape, location_dtype(clock))
     found = ~np.isnan(positions)
     labels[found] = clock.labels[positions[found].astype(np.int64)]
     return labels
 
 
-def plain_dates(index: pd.Index) -> Array:
-    """The labels of a pandas index, with periods and time zones turned into plain dates."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        # Daily data follows the wall clock across daylight saving; finer data follows UTC.
-        local = index.tz_localize(None)
-        index = local if len(set(local.time)) == 1 else index.tz_convert(None)
-    if index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(index)
-    return np.asarray(index)
+def _clock(labels: Array, dates: Dates | None, by_position: bool) -> Clock:
+    kind = labels.dtype.kind
+    if by_position or len(labels) < 2 or (dates is None and kind not in "iufm"):
+        numbered = not by_position and len(labels) == 1 and kind in "iuf"
+        return Clock(labels, "number" if numbered else "position", 1, np.arange(len(labels)), dates)
+    if kind == "f":
+        return _fractional(labels)
+    if dates is None:
+        return _by_distance(labels, "number", labels, None)
+    readings = []
+    for reading in _readings(labels, dates):
+        if not reading.skipped:
+            return reading
+        readings.append(reading)
+    return min(readings, key=lambda clock: clock.skipped)
 
 
-def _readings(dates: Array) -> Iterator[Clock]:
-    months = dates.astype("M8[M]").astype(np.int64)
-    monthly = bool((np.diff(months) > 0).all())
-    into = _days_into_month(dates)
-    if monthly and (into.min() == into.max() or _at_month_end(dates)):
-        yield _from_ticks(dates, "month", months)
-    fixed = _from_ticks(dates, "duration", dates.astype(np.int64))
-    yield Clock(dates, "duration", (dates[1] - dates[0]) // fixed.slots[1], fixed.slots)
-    days = dates.astype("M8[D]")
-    if (days[1:] > days[:-1]).all() and np.is_busday(days).all():
-        yield _from_ticks(dates, "business", np.busday_count(days[0], days))
-    # Such as the last Friday or the first trading day of each month.
-    if monthly and np.diff(days).min() >= 25 * _DAY:
-        yield _from_ticks(dates, "month", months)
+def _readings(labels: Array, dates: Dates) -> Iterator[Clock]:
+    """The grids that hold the dates, the most telling first."""
+    closest, monthly = np.diff(dates.wall).min(), None
+    if closest >= _SHORTEST_MONTH and np.diff(months := dates.months).all():
+        step, slots = _on_grid(months)
+        monthly = Clock(labels, "month", step, slots, dates, month_rule(dates, step))
+        if monthly.exact and not getattr(monthly.rule, "week", None):
+            yield monthly
+    local = None
+    if dates.zoned and closest > HOUR:
+        wall = dates.scheduled()
+        local = replace(_by_distance(labels, "duration", wall, dates), origin=wall[0])
+        if not local.step % DAY:
+            yield local
+    yield _by_distance(labels, "duration", dates.elapsed, dates)
+    if local is not None and local.step > HOUR:
+        yield local
+    if np.diff(days := dates.days).all() and dates.on_business_days:
+        yield Clock(labels, "business", *_on_grid(_business_count(days[0], days)), dates)
+    if monthly is not None:
+        yield monthly
 
 
-def _from_ticks(labels: Array, unit: Unit, ticks: Ints) -> Clock:
+def _business_count(first: int, days: Ints) -> Ints:
+    return np.asarray(np.busday_count(np.datetime64(int(first), "D"), days.astype("M8[D]")))
+
+
+def _on_grid(ticks: Array) -> tuple[int, Ints]:
+    """The longest step that leads to all of these increasing whole numbers, and their slots."""
     # Unsigned, because more than 292 years of nanoseconds overflow a signed difference.
-    offsets = (ticks - ticks[0]).astype(np.uint64)
+    offsets = ticks.astype(np.uint64)
+    offsets -= offsets[0]
     step = np.gcd.reduce(offsets)
-    return Clock(labels, unit, int(step), (offsets // step).astype(np.int64))
+    offsets //= step
+    return int(step), offsets.view(np.int64)
+
+
+def _by_distance(labels: Array, unit: Unit, times: Array, dates: Dates | None) -> Clock:
+    slots = _on_grid(times)[1]
+    return Clock(labels, unit, (times[1] - times[0]) // slots[1], slots, dates)
 
 
 def _fractional(labels: Array) -> Clock:
@@ -147,27 +254,6 @@ def _fractional(labels: Array) -> Clock:
     steps = np.diff(labels)
     ratios = steps / np.median(steps[steps < 1.25 * steps.min()])
     counts = np.round(ratios)
-    counts = np.where(np.abs(ratios - counts) > 0.13, np.maximum(counts, 2), counts)
+    counts = np.where(np.abs(ratios - counts) > _ROUNDING, np.maximum(counts, 2), counts)
     slots = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     return Clock(labels, "number", (labels[-1] - labels[0]) / slots[-1], slots)
-
-
-def _like_days(dates: Array, months: Array) -> Array:
-    """The day of each of `months` that corresponds to the days on which `dates` fall."""
-    into = _days_into_month(dates)
-    at_end, fixed = _at_month_end(dates), into.min() == into.max()
-    days: Array = (months + 1).astype("M8[D]") - _DAY
-    late = at_end or (not fixed and into.min() > 20)
-    if not late:
-        days = np.minimum(months.astype("M8[D]") + into.min() * _DAY, days)
-    if not at_end and not fixed and np.is_busday(dates.astype("M8[D]")).all():
-        days = np.busday_offset(days, 0, roll="backward" if late else "forward")
-    return np.asarray(days)
-
-
-def _days_into_month(dates: Array) -> Ints:
-    return np.asarray((dates.astype("M8[D]") - dates.astype("M8[M]")).astype(np.int64))
-
-
-def _at_month_end(dates: Array) -> bool:
-    return bool((_days_into_month(dates + _DAY) == 0).all())

@@ -4,7 +4,7 @@ This is the only place that knows the rule.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +15,8 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import tiles
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.labelled.calendar import ends_periods
-from aggstudy.labelled.clock import Clock, plain_dates, read_clock, show_time
+from aggstudy.labelled.clock import Clock, read_clock
+from aggstudy.labelled.labels import plain_index, show_time
 
 SeriesLike = xr.DataArray | pd.Series | np.ndarray[Any, Any] | list[float] | tuple[float, ...]
 
@@ -46,8 +47,8 @@ def as_series(x: Any, dim: str = "time") -> xr.DataArray:
         raise InputError(f"x is empty (its sizes are {dict(x.sizes)}): give it observations")
     if dim not in x.indexes:
         x = x.assign_coords({dim: np.arange(1, x.sizes[dim] + 1)})
-    elif not isinstance(x.indexes[dim].dtype, np.dtype) or x[dim].dtype == object:
-        x = x.assign_coords({dim: (dim, plain_dates(x.indexes[dim]), x[dim].attrs)})
+    elif (plain := plain_index(index := x.indexes[dim])) is not index:
+        x = x.assign_coords({dim: (dim, plain, x[dim].attrs)})
     x = x.transpose(..., dim)
     if x.dtype != np.float64:
         x = x.astype(np.float64)
@@ -60,7 +61,8 @@ def as_series(x: Any, dim: str = "time") -> xr.DataArray:
 
 def clock_of(x: xr.DataArray, dim: str = "time") -> Clock:
     """The clock of `x`. With the attribute ``spacing="position"``, `dim` counts by position."""
-    return read_clock(x[dim].values, by_position=x[dim].attrs.get("spacing") == "position")
+    labels = x.indexes[dim] if dim in x.indexes else x[dim].values
+    return read_clock(labels, by_position=x[dim].attrs.get("spacing") == "position")
 
 
 def groups(rows: Floats, clock: Clock) -> Iterator[Group]:
@@ -95,18 +97,21 @@ def describe_gap(clock: Clock) -> str:
 def _group(members: Ints, positions: Ints, clock: Clock) -> Group:
     if len(positions) == len(clock.labels):
         return Group(members, positions, clock)
-    labels = clock.labels[positions]
+    own = clock.take(positions)
     if clock.unit != "position":
-        return Group(members, positions, read_clock(labels))
+        return Group(members, positions, own)
     steps = read_clock(positions)
-    if steps.skipped and ends_periods(clock.labels, positions):
+    if steps.skipped and ends_periods(clock, positions):
         steps = read_clock(np.arange(len(positions)))
-    return Group(members, positions, Clock(labels, "position", steps.step, steps.slots))
+    return Group(members, positions, replace(own, step=steps.step, slots=steps.slots))
 
 
 def _label(x: Any, dim: str) -> xr.DataArray:
     try:
-        raw = x.to_numpy(na_value=np.nan) if isinstance(x, pd.Series) else np.asanyarray(x)
+        if isinstance(x, pd.Series):
+            raw = x.to_numpy(float if x.dtype.kind in "iufb" else None, na_value=np.nan)
+        else:
+            raw = np.asanyarray(x)
         if raw.dtype.kind not in "iufbO":
             raise TypeError
         values = np.ma.filled(raw.astype(float), np.nan)
@@ -123,4 +128,4 @@ def _label(x: Any, dim: str) -> xr.DataArray:
         return xr.DataArray(values, dims=dim)
     if isinstance(x.index, pd.MultiIndex):
         raise InputError("x has a MultiIndex: index it by time alone, or convert with to_xarray()")
-    return xr.DataArray(values, coords={dim: plain_dates(x.index)}, dims=dim, name=x.name)
+    return xr.DataArray(values, coords={dim: (dim, x.index)}, dims=dim, name=x.name)

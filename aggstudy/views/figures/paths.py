@@ -73,7 +73,7 @@ def path(
         name = text.sentence("", text.entry(line, dims), _pvalue(line)) if dims else "statistic"
         times, values = observed(line["path"], dim)
         (legend[name],) = axes.plot(times, values, color=look["color"], linewidth=1.3)
-        peak = on_axis(line["location"], result[dim].to_numpy())
+        peak = on_axis(line["location"], result[dim])
         axes.plot(peak, [float(line["statistic"])] * len(peak), look["marker"], c=look["color"])
     levels = [
         _limit_critical(line, alpha) if critical is None else float(line["critical"])
@@ -88,7 +88,7 @@ def path(
         legend[name] = Line2D([], [], **GUIDE)
     axes.set_ylim(bottom=0)
     axes.margins(x=0.01)
-    date_axis(axes, result[dim].to_numpy())
+    date_axis(axes, result[dim])
     sheet.label(time_title(result[dim]), "statistic")
     test = f"{result.attrs['test']} test" if "test" in result.attrs else ""
     title = text.sentence(test, text.place(result), "" if dims else _pvalue(lines[0]))
@@ -137,7 +137,7 @@ def differencing(
             axes.set_ylim(-0.03 * np.nanmax(later), 1.1 * np.nanmax(later))
         axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         axes.margins(x=0.01)
-        date_axis(axes, times)
+        date_axis(axes, result[dim])
     sheet.label(time_title(result[dim]), "")
     for axes, panel in zip(sheet.axes, panels, strict=True):
         power = int(panel["power"])

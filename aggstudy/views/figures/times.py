@@ -1,14 +1,22 @@
-"""Time along an axis: numbers and dates as they are, durations in seconds, names by position."""
+"""Time along an axis: numbers and dates as they are, durations in seconds, names by position.
+
+Zoned times are placed in UTC and ticked in their zone. A model's dates are placed in its own days.
+A `clock` is a time coordinate, or an array of its labels.
+"""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from matplotlib import dates
+from matplotlib import dates as mdates
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Floats
+from aggstudy.labelled.dating import DAY, Calendar, ModelCalendar, ZonedCalendar, dates_of
+from aggstudy.labelled.labels import no_times, show_time
 from aggstudy.labelled.series import clock_of, groups
 
 
@@ -23,35 +31,124 @@ def observed(x: xr.DataArray, dim: str) -> tuple[Array, Floats]:
     return np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
 
 
-def on_axis(times: Any, clock: Array) -> Array:
+def on_axis(times: Any, clock: xr.DataArray | Array) -> Array:
     """Where the `times` that are not missing lie along the axis of a series with this `clock`."""
-    given = in_seconds(xr.DataArray(np.ravel(times)).dropna("dim_0").to_numpy())
-    if clock.dtype.kind not in "iufMm":
-        return np.flatnonzero(np.isin(clock, given)) + 1
+    given, labels, calendar = _labels(times), _labels(clock), _calendar(clock)
+    given = given[~pd.isna(given)]
+    if calendar is None and labels.dtype.kind not in "iufm":
+        return np.flatnonzero(np.isin(labels, given)) + 1
     try:
-        if given.size and (given.dtype.kind in "iuf") != (clock.dtype.kind != "M"):
+        if calendar is not None:
+            return in_seconds(_as_dates(given, calendar))
+        placed = in_seconds(given)
+        if given.size and placed.dtype.kind not in "iuf":
             raise ValueError
-        return given.astype(clock.dtype if clock.dtype.kind == "M" else float)
+        return placed.astype(float)
     except (TypeError, ValueError):
-        kind = "dates, such as '1898-01-01'" if clock.dtype.kind == "M" else "numbers"
+        kind = "numbers" if calendar is None else f"dates, such as '{show_time(labels[0])}'"
         raise InputError(f"the time {given[0]} is not on the series' clock: give {kind}") from None
 
 
 def in_seconds(times: Array) -> Array:
-    """Durations as numbers, since Matplotlib has no axis for them. Other times stay."""
-    return times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times
+    """Times that Matplotlib has no axis for, as what it can place. Other times stay."""
+    if times.dtype.kind == "m":
+        return np.asarray(times / np.timedelta64(1, "s"))
+    known = ~pd.isna(times)
+    dates = dates_of(times[known]) if times.dtype == object else None
+    if dates is None:
+        return times
+    found = dates.elapsed + np.datetime64(0, "s") if dates.zoned else dates.elapsed / DAY
+    placed = no_times(times.shape, found.dtype)
+    placed[known] = found
+    return placed
 
 
 def time_title(clock: xr.DataArray) -> str:
-    """Name the time axis, which dates do not need."""
+    """Name the time axis, which dates need only for their zone or their calendar."""
+    calendar = _calendar(clock)
+    if isinstance(calendar, ZonedCalendar):
+        return f"time in {calendar.name}"
+    if calendar is not None:
+        return f"{calendar.name} calendar" if isinstance(calendar, ModelCalendar) else ""
     if clock.dtype.kind in "iuf":
         return str(clock.name)
-    return {"M": "", "m": f"{clock.name}, in seconds"}.get(clock.dtype.kind, "position")
+    return f"{clock.name}, in seconds" if clock.dtype.kind == "m" else "position"
 
 
-def date_axis(ax: Axes, times: Array) -> None:
+def date_axis(ax: Axes, clock: xr.DataArray | Array) -> None:
     """Give dates short labels that do not collide."""
-    if times.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
+    calendar = _calendar(clock)
+    if isinstance(calendar, ModelCalendar):
+        ticks = _ModelTicks(calendar)
+        ax.xaxis.set_major_locator(ticks)
+        ax.xaxis.set_major_formatter(FuncFormatter(ticks.text))
+    elif calendar is not None:
+        zone = calendar.zone if isinstance(calendar, ZonedCalendar) else None
+        locator = mdates.AutoDateLocator(zone, minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
+
+
+class _ModelTicks(Locator):
+    """Ticks at the starts of the years, months, days or hours of a model's calendar."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        self.calendar, self.pattern = calendar, "%Y-%m-%d"
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        first, last = self.calendar.months(np.floor([low, high]).astype(np.int64))
+        if last - first > 36:
+            years = MaxNLocator(7, steps=[1, 2, 5, 10], integer=True)
+            months = 12 * (np.array(years.tick_values(1970 + first / 12, 1970 + last / 12)) - 1970)
+            self.pattern, ticks = "%Y", self.calendar.first_days(months.astype(np.int64))
+        elif last - first > 3:
+            months, step = np.arange(first, last + 1), _step(last - first, (1, 2, 3, 6))
+            self.pattern, ticks = "%Y-%m", self.calendar.first_days(months[months % step == 0])
+        else:
+            step = _step(24 * (high - low), (1, 3, 6, 12, 24, 48, 120, 240, 480)) / 24
+            self.pattern = "%Y-%m-%d" if step >= 1 else "%m-%d %H:%M"
+            ticks = step * np.arange(low // step, high // step + 1)
+        return ticks[(ticks >= low) & (ticks <= high)]
+
+    def text(self, days: float, _: Any = None) -> str:
+        """The label of the tick at `days`."""
+        date = self.calendar.labels(np.array([round(days * 86400)], "m8[s]"))[0]
+        return str(date.strftime(self.pattern))
+
+
+def _step(span: float, steps: tuple[int, ...]) -> int:
+    return next((step for step in steps if span <= 6 * step), steps[-1])
+
+
+def _labels(times: Any) -> Array:
+    """Flat labels. xarray's own arrays would drop the zone of an index."""
+    if isinstance(times, xr.DataArray) and times.name in times.indexes:
+        times = times.indexes[times.name]
+    return np.ravel(np.asarray(times))
+
+
+def _calendar(clock: xr.DataArray | Array) -> Calendar | None:
+    labels = _labels(clock)
+    dates = dates_of(labels[~pd.isna(labels)][:1])
+    return None if dates is None else dates.calendar
+
+
+def _as_dates(given: Array, calendar: Calendar) -> Array:
+    """`given` as labels of `calendar`. Text, and dates without a zone, mean its local times."""
+    dates = dates_of(given)
+    if dates is not None and dates.calendar.agrees(calendar):
+        return given
+    if given.size and given.dtype.kind in "iuf":
+        raise ValueError
+    if isinstance(calendar, ModelCalendar):
+        texts = [show_time(time) for time in given]
+        found = [
+            xr.date_range(t, periods=1, calendar=calendar.name, use_cftime=True) for t in texts
+        ]
+        return np.array([index[0] for index in found], object if texts else float)
+    times = pd.DatetimeIndex(given.astype(object) if given.dtype.kind == "U" else given)
+    if times.tz is None and isinstance(calendar, ZonedCalendar):
+        times = times.tz_localize(calendar.zone, ambiguous=True, nonexistent="shift_forward")
+    return np.asarray(times if times.tz is None else times.tz_convert(None))

@@ -1,0 +1,122 @@
+"""The finer clock behind a coarse one: the months of years, or the sub-steps of numbers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Ints
+from aggstudy.labelled.calendar import MONTHS, PERIODS
+from aggstudy.labelled.clock import Clock, Unit
+from aggstudy.labelled.dating import DAY, WEEK, Dates, business_days
+from aggstudy.labelled.monthdays import LAST, Middle, MonthDay
+
+
+def finer(clock: Clock, m: int | str, marks: str | None = None) -> tuple[Clock, Ints]:
+    """The gapless clock of the parts of each step: `m` of them, or periods such as ``"month"``.
+
+    Slot s of `clock` covers the slots from ``edges[s]`` up to ``edges[s + 1]`` of the result.
+    `marks` says whether a date is the ``"start"`` or the ``"end"`` of its period. By default, a
+    date that `aggregate` could have given stands for its calendar period, any other at the end of
+    a month or of a week ends its period, and the rest start theirs.
+
+    Returns
+    -------
+    fine, edges
+    """
+    count = int(clock.slots[-1]) + 1
+    if m == 1:
+        dates = clock.dates_at(np.arange(count)) if clock.dated else clock.dates
+        fine = replace(clock, labels=clock.grid(), slots=np.arange(count), dates=dates)
+        return fine, np.arange(count + 1)
+    if clock.unit == "month":
+        return _of_months(clock, m, marks, count)
+    if clock.unit == "duration":
+        return _of_durations(clock, m, marks, count)
+    if isinstance(m, str) or clock.unit == "business":
+        raise _no_parts(m)
+    return _of_numbers(clock, m, count), m * np.arange(count + 1)
+
+
+def _of_numbers(clock: Clock, m: int, count: int) -> Clock:
+    slots, first, step = np.arange(m * count), clock.at(0)[()], clock.step
+    kind = np.asarray(first).dtype.kind
+    if clock.unit == "position" or (kind in "iu" and step == 1 and first in (0, 1)):
+        return Clock(int(first) + slots, "number", 1, slots)
+    if kind != "m" and step % m == 0:  # the last times of blocks, as `aggregate` gives them
+        step = int(step // m) if kind in "iu" else step / m
+        return Clock(first + (slots - m + 1) * step, "number", step, slots)
+    step = step.astype("m8[ns]") / m if kind == "m" else step / m
+    return Clock(first + slots * step, "number", step, slots)
+
+
+def _of_months(clock: Clock, m: int | str, marks: str | None, count: int) -> tuple[Clock, Ints]:
+    first, span = clock.dates_at(np.zeros(1, np.int64)), clock.step
+    calendar, month = first.calendar, int(first.months[0])
+    step = MONTHS.get(m) if isinstance(m, str) else span // m
+    if m != "day" and (not step or span % step or span % (1 if isinstance(m, str) else m)):
+        raise _no_parts(m)
+    rule = clock.rule
+    assert rule is not None
+    at_end = isinstance(rule, MonthDay) and rule.day == LAST
+    into = (month + 1970 * 12) % span
+    if marks is None and isinstance(rule, Middle):
+        start = month - span // 2
+    elif marks == "end" or (marks is None and at_end):
+        start = month - span + 1
+    else:
+        start = month - into if marks is None and into in (span - (step or 1), span - 1) else month
+    bounds = start + span * np.arange(count + 1)
+    if step is None:
+        days = calendar.first_days(bounds)
+        wall = np.arange(days[0], days[-1]) * DAY.astype("m8[s]")
+        dates = Dates.on_wall(wall, calendar)
+        return _clock(dates, "duration", DAY, origin=wall[0]), days - days[0]
+    if isinstance(rule, Middle):
+        rule, within = Middle(step, rule.time), step // 2
+    else:
+        within = (month - start) % step
+    months = np.arange(bounds[0], bounds[-1], step) + within
+    dates = Dates.on_wall(rule.wall(months, calendar), calendar)
+    return _clock(dates, "month", step, rule=rule), (bounds - start) // step
+
+
+def _of_durations(clock: Clock, m: int | str, marks: str | None, count: int) -> tuple[Clock, Ints]:
+    span, coarse = clock.step, clock.dates_at(np.arange(count + 1))
+    calendar, first = coarse.calendar, coarse.wall[0]
+    monday = calendar.monday * DAY
+    if span == WEEK and m == 5:
+        start = (first - monday) // WEEK * 7 + calendar.monday
+        days = business_days(start, np.arange(5 * count), "forward")
+        dates = Dates.on_wall(days * DAY + first % DAY, calendar)
+        return _clock(dates, "business", 1), 5 * np.arange(count + 1)
+    if isinstance(m, str):
+        step = np.timedelta64(int(PERIODS[m]), "D")
+        whole = m not in MONTHS and not span % step
+    else:
+        step = span // m
+        whole = step * m == span
+    if not whole:
+        raise _no_parts(m)
+    if marks is None and not DAY % span:
+        back = first % span
+    else:
+        ends_week = not span % WEEK and (first - monday) % WEEK >= 4 * DAY
+        back = (span - step) * (marks == "end" or (marks is None and bool(ends_week)))
+    bounds = coarse.elapsed - back
+    if clock.origin is not None:
+        bounds = calendar.from_wall(clock.origin + span * np.arange(count + 1) - back)
+    dates = Dates(np.arange(bounds[0], bounds[-1], step), calendar)
+    return _clock(dates, "duration", step), np.searchsorted(dates.elapsed, bounds)
+
+
+def _clock(dates: Dates, unit: Unit, step: Any, **more: Any) -> Clock:
+    return Clock(dates.labels, unit, step, np.arange(len(dates.elapsed)), dates, **more)
+
+
+def _no_parts(m: int | str) -> InputError:
+    return InputError(
+        f"m = {m!r} does not divide the steps of these times into whole months, days or seconds: "
+        "give a count or a period that does, or the values alone, to number the times"
+    )
