@@ -26,25 +26,28 @@ def is_short(cycle: float) -> bool:
 
 def waves(seasons: Seasons, slots: Ints) -> Floats:
     """The cosines and sines of `seasons` as columns. All the harmonics span any pattern."""
-    columns = [
-        wave(2 * np.pi * slots * harmonic / cycle)
-        for cycle, count in seasons
-        for harmonic in range(1, count + 1)
-        for wave in (np.cos, np.sin)[: 1 if 2 * harmonic == cycle else 2]
-    ]
-    return np.reshape(columns, (len(columns), len(slots))).T
+    columns = [np.empty((len(slots), 0))]
+    for cycle, count in seasons:
+        times = np.arange(cycle) if is_short(cycle) else slots
+        turns = np.exp(2j * np.pi * np.outer(times, np.arange(1, count + 1)) / cycle)
+        # The sine of a wave of two observations is zero.
+        table = turns.view(float)[:, : 2 * count - (2 * count == cycle)]
+        columns.append(table[slots % int(cycle)] if is_short(cycle) else table)
+    return np.hstack(columns)
 
 
 def find_seasons(y: Floats, slots: Ints, cycles: Sequence[float], forced: bool = False) -> Seasons:
     """The `cycles`, shortest first, that an F test finds, and of a long one the waves BIC keeps."""
     found: Seasons = ()
+    z = _without_huge_moves(y)
     for cycle in cycles:
         if is_short(cycle) and not found:
             counts: Sequence[int] = [int(cycle) // 2]
         else:  # faster waves could coincide with those of a shorter cycle
             fastest = math.ceil(cycle / (found[-1][0] if found else 2)) - 1
             counts = range(1, min(max(fastest, 1), _MOST_WAVES) + 1)
-        tried = [(*_evidence(y, slots, found, (cycle, count)), count) for count in counts]
+        known = waves(found, slots)
+        tried = [(*_evidence(z, known, waves(((cycle, k),), slots)), k) for k in counts]
         _, pvalue, count = max(tried)
         if forced or (pvalue < _LEVEL and len(y) >= FEWEST_CYCLES * cycle):
             found = (*found, (cycle, count))
@@ -53,10 +56,10 @@ def find_seasons(y: Floats, slots: Ints, cycles: Sequence[float], forced: bool =
 
 def find_period(y: Floats) -> int:
     """The usual period that a series without dates clearly has, or 1."""
-    best, period = -math.inf, 1
+    best, period, z, slots = -math.inf, 1, _without_huge_moves(y), np.arange(len(y))
     for usual in _USUAL_PERIODS:
         if len(y) >= 2 * FEWEST_CYCLES * usual:
-            gain, pvalue = _evidence(y, np.arange(len(y)), (), (usual, usual // 2))
+            gain, pvalue = _evidence(z, waves((), slots), waves(((usual, usual // 2),), slots))
             if pvalue < _SEARCH_LEVEL and gain > best:
                 best, period = gain, usual
     return period
@@ -84,23 +87,23 @@ def without_seasons(y: Floats, columns: Floats) -> Floats:
     return min(adjusted, key=lambda values: float(np.abs(np.diff(values)).sum()))
 
 
-def _evidence(
-    y: Floats, slots: Ints, known: Seasons, further: tuple[float, int]
-) -> tuple[float, float]:
-    """What a `further` cycle takes off the BIC of an AR(2) about a line, and its p-value."""
-    # One huge move would hide any pattern.
+def _without_huge_moves(y: Floats) -> Floats:
+    """`y` in units of its range, less the part of any move that would hide a pattern."""
     moves = np.diff(y) / np.ptp(y)
     reach = 5 * max(np.quantile(np.abs(moves), 0.95), np.abs(moves).mean())
-    z = np.append(0, moves.clip(-reach, reach).cumsum())
-    n, base = len(z) - 2, [z[1:-1], z[:-2], np.linspace(-1, 1, len(z) - 2), np.ones(len(z) - 2)]
-    squares, sizes = [], []
-    for seasons in (known, (*known, further)):
-        design = np.column_stack([*base, waves(seasons, slots[2:])])
-        left = z[2:] - design @ np.linalg.lstsq(design, z[2:])[0]
-        squares.append(left @ left + 1e-20 * n)
-        sizes.append(design.shape[1])
-    added, free, ratio = sizes[1] - sizes[0], n - sizes[1], squares[0] / squares[1]
-    if free < 2:
+    return np.append(0, moves.clip(-reach, reach).cumsum())
+
+
+def _evidence(z: Floats, known: Floats, further: Floats) -> tuple[float, float]:
+    """What `further` columns take off the BIC of an AR(2) about a line, and their p-value."""
+    n, added = len(z) - 2, further.shape[1]
+    line = np.linspace(-1, 1, n)[:, None] ** [0, 1]
+    table = np.column_stack([z[1:-1], z[:-2], line, known[2:], further[2:], z[2:]])
+    if (free := n + 1 - table.shape[1]) < 2:
         return -math.inf, 1.0
-    pvalue = float(fdtrc(added, free, max(ratio - 1, 0) * free / added))
-    return n * math.log(ratio) - added * math.log(n), pvalue
+    products = table.T @ table
+    # The ridge lets a series be its own exact line or wave.
+    last = np.linalg.cholesky(products + np.diag(1e-12 * np.diag(products) + 1e-20))[-1] ** 2
+    share = last[-1 - added : -1].sum() / last[-1]
+    pvalue = float(fdtrc(added, free, share * free / added))
+    return n * math.log1p(share) - added * math.log(n), pvalue
