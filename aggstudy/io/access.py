@@ -2,12 +2,12 @@
 
 import io
 import itertools
-import os
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,11 @@ from xarray.core import indexing
 
 from aggstudy.errors import InputError
 from aggstudy.io import seal
+
+# HDF5 crashes on a file with text that is opened, and closed, while it is open already. So all
+# stores of a file share one handle, and a small file is read from a copy in memory, which keeps it
+# apart from the user's own handles too.
+COPIED_BYTES = 2**24
 
 
 class _Lock:
@@ -62,12 +67,14 @@ class Store(NetCDF4DataStore):
     def __init__(self, source: Path | bytes) -> None:
         self.name = str(source) if isinstance(source, Path) else "the netCDF file"
         with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
-            stamp = _stamp(os.fstat(file.fileno())) if isinstance(source, Path) else None
+            stamp = _stamp(file)
             found = seal.verified(file, self.name)
         self.blocks = found.blocks if found else {}
         where = source.resolve() if isinstance(source, Path) else source
         with LOCK:
-            manager = CachingFileManager(_open, where, stamp, mode="r", lock=LOCK)
+            manager = CachingFileManager(
+                _open, where, stamp, mode="r", lock=LOCK, manager_id=__name__
+            )
             super().__init__(manager, mode="r", lock=LOCK)
 
     def open_store_variable(self, name: str, var: Any) -> xr.Variable:
@@ -89,18 +96,24 @@ def undecoded(source: Path | bytes) -> Iterator[xr.Dataset]:
         store.close()
 
 
-def _stamp(status: os.stat_result) -> tuple[int, int]:
-    return status.st_size, status.st_mtime_ns
+def _stamp(file: BinaryIO) -> tuple[int, int]:
+    """The size and a checksum of the end, where a sealed file has the digest of all of it."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(max(size - 2**16, 0))
+    return size, zlib.crc32(file.read())
 
 
-def _open(source: Path | bytes, stamp: tuple[int, int] | None, mode: str) -> Any:
+def _open(source: Path | bytes, stamp: tuple[int, int], mode: str) -> Any:
     """Open a file, which a lazy array may do again at any time and in any process."""
     import netCDF4
 
     if isinstance(source, bytes):
         return netCDF4.Dataset("input", mode, memory=source, auto_complex=True)
     try:
-        same = _stamp(source.stat()) == stamp
+        with source.open("rb") as file:
+            same = _stamp(file) == stamp
+            file.seek(0)
+            copy = file.read() if stamp[0] <= COPIED_BYTES else b""
     except OSError as error:
         raise InputError(
             f"{source} was opened lazily, and cannot be read now ({error.strerror}): keep it in "
@@ -108,7 +121,8 @@ def _open(source: Path | bytes, stamp: tuple[int, int] | None, mode: str) -> Any
         ) from error
     if not same:
         raise InputError(f"{source} has changed since it was opened: load it again")
-    return netCDF4.Dataset(source, mode, auto_complex=True)
+    memory = copy if copy.startswith(seal.HDF5) else None
+    return netCDF4.Dataset(source, mode, memory=memory, auto_complex=True)
 
 
 class _Checked(BackendArray):

@@ -1,8 +1,10 @@
 """Cubes in netCDF files that any netCDF tool reads."""
 
-import json
 import math
-from collections.abc import Hashable, Mapping
+import os
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.io import encoding, seal
+from aggstudy.io.access import LOCK, Store
 from aggstudy.io.files import PathLike, check_output, replacing
 
 FORMAT = 1
@@ -19,11 +23,12 @@ FORMAT = 1
 # The most that is computed at once while writing, and read at once without being asked.
 WRITE_BYTES = 2**27
 EAGER_BYTES = 2**30
+# A larger variable is checked as it is read, and not when its file is opened.
+LARGE_BYTES = 2**20
 
-_COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
-_TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
-# Attributes that let `load` return just what was saved.
-_AS_JSON, _ARRAY, _STAMPED = "aggstudy_json_attributes", "aggstudy_array", "aggstudy_stamped"
+_FILTERS = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_STAMPED = "aggstudy_stamped"  # the format's number is the file's, and not the cube's
+_lazy_files: "weakref.WeakKeyDictionary[Store, Path]" = weakref.WeakKeyDictionary()
 
 
 def save(data: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = True) -> None:
@@ -31,6 +36,7 @@ def save(data: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = T
 
     A lazy cube is computed piece by piece, so it may be larger than memory. Only this process
     writes, even under a Dask cluster. If the write fails, an older file at `path` stays whole.
+    `load` gives back what was saved; names and values that netCDF cannot hold are refused first.
 
     Examples
     --------
@@ -42,28 +48,50 @@ def save(data: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = T
     ...     ag.load(f"{folder}/x.nc").identical(x)
     True
     """
+    write(data, path, overwrite=overwrite, release=close_readers if os.name == "nt" else None)
+
+
+def write(
+    data: xr.Dataset | xr.DataArray,
+    path: PathLike,
+    *,
+    overwrite: bool = True,
+    release: Callable[[Path], object] | None = None,
+) -> None:
+    """As `save`, with `release` called on the path just before the new file takes its place."""
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise InputError(f"save takes a Dataset or a DataArray, not a {type(data).__name__}")
     target = check_output(path, overwrite=overwrite)
-    dataset = _storable(data)
-    lazy = [name for name, v in dataset.data_vars.items() if v.chunks and v.dtype.kind in "iufbM"]
+    dataset, notes = encoding.as_dataset(data)
+    lazy = [name for name, v in dataset.data_vars.items() if v.chunks and _streams(v.variable)]
     if sum(dataset[name].nbytes for name in lazy) <= WRITE_BYTES:
         lazy = []
     rest = dataset.drop_vars(lazy).compute()
-    encoding = {name: _encoding(variable) for name, variable in rest.variables.items()}
+    ready = rest.assign({name: dataset[name].variable for name in lazy})
+    variables, attrs = encoding.encoded(ready)
+    if "aggstudy_format" not in attrs:
+        notes |= {"aggstudy_format": FORMAT, _STAMPED: 1}
     with replacing(target) as temporary:
-        try:
-            rest.to_netcdf(temporary, engine="netcdf4", encoding=encoding, auto_complex=True)
-            if lazy:
-                _stream({name: dataset[name].variable for name in lazy}, temporary)
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            raise OSError(f"{error} (a full disk, or a name that netCDF forbids)") from error
+        _write_file(
+            temporary, {str(k): variables[str(k)] for k in dataset.variables}, attrs | notes
+        )
+        if release:
+            release(target)
+
+
+def close_readers(path: Path) -> None:
+    """Close `path` in all that `load` opened lazily: Windows cannot replace an open file."""
+    with LOCK:
+        for store, source in list(_lazy_files.items()):
+            if source == path.resolve():
+                store.close()
 
 
 def load(path: PathLike, chunks: int | str | Mapping[str, int] | None = None) -> Any:
     """Read the Dataset or DataArray in a netCDF file.
+
+    A file from `save` is held to its checksums, and damage is an `InputError`. The large variables
+    of a lazy cube are checked as they are read.
 
     Parameters
     ----------
@@ -84,140 +112,148 @@ def load(path: PathLike, chunks: int | str | Mapping[str, int] | None = None) ->
     source = Path(path).expanduser()
     if not source.is_file():
         raise InputError(f"there is no file {source}: check the path")
-    lazy: Any = {"replicate": chunks} if isinstance(chunks, int) else chunks or {}
+    if not (chunks in (None, "auto") or isinstance(chunks, int | Mapping)):
+        raise InputError(f'chunks = {chunks!r} is not allowed: give a count, a dict or "auto"')
+    with ExitStack() as unless_lazy, _reading(source):
+        store = Store(source)
+        unless_lazy.callback(store.close)
+        with LOCK:
+            dataset = xr.open_dataset(
+                store,
+                chunks="auto" if chunks == "auto" else {},
+                decode_times=encoding.time_coders(store.get_variables()),
+                decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False),
+            )
+        version = dataset.attrs.get("aggstudy_format", FORMAT)
+        if version not in range(1, FORMAT + 1):
+            raise InputError(
+                f"{source} has format {version}, and this version reads up to format {FORMAT}: "
+                "upgrade aggstudy"
+            )
+        if dataset.attrs.pop(_STAMPED, None):
+            del dataset.attrs["aggstudy_format"]
+        eager = chunks is None and dataset.nbytes <= EAGER_BYTES
+        # Text is read here in any case, and never by a worker.
+        for variable in dataset.variables.values():
+            if variable.chunks and (eager or variable.dtype.kind in "OUST"):
+                variable.load(scheduler="synchronous")
+        wanted = {"replicate": chunks} if isinstance(chunks, int) else chunks
+        if isinstance(wanted, Mapping):
+            for variable in dataset.variables.values():
+                if variable.chunks:
+                    sizes = {dim: wanted[str(dim)] for dim in variable.dims if dim in wanted}
+                    variable.data = variable.chunk(sizes).data
+        result = encoding.decoded(dataset)
+        result.encoding["source"] = str(source.resolve())
+        if not eager:
+            unless_lazy.pop_all()
+            result.set_close(store.close)
+            with LOCK:
+                _lazy_files[store] = source.resolve()
+    return result
+
+
+@contextmanager
+def _reading(source: Path) -> Iterator[None]:
     try:
-        dataset = xr.open_dataset(
-            source,
-            engine="netcdf4",
-            chunks=lazy,
-            auto_complex=True,
-            decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),
-        )
-        if chunks is None and dataset.nbytes <= EAGER_BYTES:
-            with dataset:
-                dataset.load(scheduler="synchronous")
-    except (OSError, RuntimeError) as error:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"{source} cannot be read ({error.strerror}): check its rights") from error
+    except Exception as error:  # without checksums, damage shows as any fault of the libraries
         raise InputError(
-            f"{source} cannot be read as netCDF ({getattr(error, 'strerror', None) or error}): "
-            "give an undamaged file from aggstudy run or save()"
+            f"{source} cannot be read as netCDF ({getattr(error, 'strerror', None) or error}): it "
+            "is damaged, or of another kind. Give a sound file from aggstudy run or save()"
         ) from error
-    version = dataset.attrs.get("aggstudy_format", FORMAT)
-    if version != FORMAT:
-        raise InputError(
-            f"{source} has format {version}, and this version reads format {FORMAT}: "
-            "upgrade aggstudy"
-        )
-    return _restored(dataset)
 
 
-def _storable(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    if isinstance(data, xr.DataArray):
-        name = "value" if data.name is None else str(data.name)
-        while name in data.coords or name in data.dims:
-            name += "_values"
-        attrs = {_ARRAY: json.dumps([name, None if data.name is None else str(data.name)])}
-        data = data.to_dataset(name=name).assign_attrs(attrs)
-    dataset = data.copy().drop_encoding()
-    for key in (*dataset.variables, *dataset.dims):
-        if not isinstance(key, str) or not key or "/" in key:
-            raise InputError(f"netCDF cannot hold the name {key!r}: rename it, without a slash")
-    if "aggstudy_format" not in dataset.attrs:
-        dataset.attrs |= {"aggstudy_format": FORMAT, _STAMPED: 1}
-    for item in _with_attrs(dataset):
-        item.attrs = _encoded_attrs(item.attrs)
-    return dataset
+def _streams(variable: xr.Variable) -> bool:
+    return variable.dtype.kind in "iufcbmM" and variable.ndim > 0 and variable.size > 0
 
 
-def _with_attrs(dataset: xr.Dataset) -> list[xr.Dataset | xr.Variable]:
-    return [dataset, *dataset.variables.values()]
-
-
-def _encoded_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
-    """What netCDF has no type for, such as a seed past 64 bits, is written as JSON text."""
-    coded = {
-        name: json.dumps(value, default=str)
-        for name, value in attrs.items()
-        if not isinstance(value, str | np.number)
-        and np.asarray(value, dtype=_kind(value)).dtype.kind not in "iuf"
-    }
-    return {**attrs, **coded, _AS_JSON: json.dumps(list(coded))} if coded else dict(attrs)
-
-
-def _kind(value: Any) -> type | None:
-    return object if isinstance(value, list | tuple | dict) else None
-
-
-def _restored(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:
-    for item in _with_attrs(dataset):
-        for name in json.loads(item.attrs.pop(_AS_JSON, "[]")):
-            item.attrs[name] = json.loads(item.attrs[name])
-    if dataset.attrs.pop(_STAMPED, None):
-        del dataset.attrs["aggstudy_format"]
-    if _ARRAY not in dataset.attrs:
-        return dataset
-    stored, name = json.loads(dataset.attrs[_ARRAY])
-    array: xr.DataArray = dataset[stored]
-    array.name = name
-    array.set_close(dataset.close)
-    return array
-
-
-def _disk_chunks(variable: xr.Variable) -> tuple[int, ...]:
+def _blocks(variable: xr.Variable) -> tuple[tuple[int, ...], ...]:
     """Whole series, and about 8 MB. A lazy variable keeps its own chunks, so none is rewritten."""
-    if variable.chunks:
-        return tuple(max(sizes) for sizes in variable.chunks)
     wanted = tuple(-1 if dim == "time" else "auto" for dim in variable.dims)
-    chunks = da.core.normalize_chunks(wanted, variable.shape, limit=2**23, dtype=variable.dtype)
-    return tuple(sizes[0] for sizes in chunks)
+    return variable.chunks or tuple(
+        da.core.normalize_chunks(wanted, variable.shape, limit=2**23, dtype=variable.dtype)
+    )
 
 
-def _encoding(variable: xr.Variable) -> dict[str, Any]:
-    if variable.size < 256 or variable.dtype.kind not in "iufbM":
-        return {}
-    return {**_COMPRESSION, "chunksizes": _disk_chunks(variable)}
+@contextmanager
+def _library() -> Iterator[None]:
+    """A call of netCDF that writes."""
+    try:
+        with LOCK:
+            yield
+    except (RuntimeError, AttributeError) as error:
+        if not str(error).startswith("NetCDF"):
+            raise
+        raise OSError(f"{error} (a full disk, or a layout that netCDF forbids)") from error
 
 
-def _stream(variables: Mapping[Hashable, xr.Variable], path: Path) -> None:
-    """Add lazy variables to the file, computing all of them together a few blocks at a time."""
+def _write_file(path: Path, variables: Mapping[str, xr.Variable], attrs: Mapping[str, Any]) -> None:
     import netCDF4
 
-    with netCDF4.Dataset(path, "a") as file:
-        pieces: list[tuple[float, Any, tuple[slice, ...], Any]] = []
-        for name, variable in variables.items():
-            data, attrs = _as_numbers(variable)
-            for dim, size in variable.sizes.items():
-                if dim not in file.dimensions:
-                    file.createDimension(dim, size)
-            stored = file.createVariable(
-                name,
-                data.dtype,
-                variable.dims,
-                chunksizes=_disk_chunks(variable),
-                fill_value=np.nan if data.dtype.kind == "f" else False,
-                **_COMPRESSION,
-            )
-            stored.setncatts(attrs)
-            regions = da.core.slices_from_chunks(data.chunks)
-            blocks = data.to_delayed(optimize_graph=False).ravel()
-            for k, (region, block) in enumerate(zip(regions, blocks, strict=True)):
-                pieces.append((k / len(regions), stored, region, block))
-        pieces.sort(key=lambda piece: piece[0])
-        largest = max(math.prod(_disk_chunks(v)) * v.dtype.itemsize for v in variables.values())
-        step = max(WRITE_BYTES // largest // len(variables), 1) * len(variables)
-        for low in range(0, len(pieces), step):
-            wave = pieces[low : low + step]
-            computed = dask.base.compute(*(piece[3] for piece in wave))
-            for (_, stored, region, _), values in zip(wave, computed, strict=True):
-                stored[region] = values
-            del computed, values
+    large = {
+        name: variable
+        for name, variable in variables.items()
+        if _streams(variable) and (variable.chunks or variable.nbytes > LARGE_BYTES)
+    }
+    with _library():
+        file = netCDF4.Dataset(path, "w", auto_complex=True)
+    try:
+        with _library():
+            file.setncatts(attrs)
+            for dim, size in {d: n for v in variables.values() for d, n in v.sizes.items()}.items():
+                file.createDimension(dim, size)
+            stored = {name: _define(file, name, variable) for name, variable in variables.items()}
+            for name, variable in variables.items():
+                if name not in large and variable.size:
+                    stored[name][...] = variable.data if variable.ndim else variable.data[()]
+            file.sync()
+        head = path.stat().st_size
+        blocks = _stream(large, stored)
+    finally:
+        with _library():
+            file.close()
+    seal.append(path, head, blocks)
 
 
-def _as_numbers(variable: xr.Variable) -> tuple[Any, dict[Any, Any]]:
-    """Flags and dates as the integers and attributes that xarray itself would write."""
-    if variable.dtype.kind == "b":
-        return variable.data.astype(np.int8), {**variable.attrs, "dtype": "bool"}
-    if variable.dtype.kind == "M":
-        units = f"{_TIME_UNITS[np.datetime_data(variable.dtype)[0]]} since 1970-01-01"
-        dating = {"units": units, "calendar": "proleptic_gregorian"}
-        return variable.data.astype(np.int64), {**variable.attrs, **dating}
-    return variable.data, dict(variable.attrs)
+def _define(file: Any, name: str, variable: xr.Variable) -> Any:
+    options: dict[str, Any] = {"fill_value": np.nan} if variable.dtype.kind == "f" else {}
+    if _streams(variable):
+        options |= {**_FILTERS, "chunksizes": [max(sizes) for sizes in _blocks(variable)]}
+    kind = str if variable.dtype.kind == "O" else variable.dtype
+    stored = file.createVariable(name, kind, variable.dims, **options)
+    stored.set_auto_maskandscale(False)
+    stored.setncatts(variable.attrs)
+    return stored
+
+
+def _stream(variables: Mapping[str, xr.Variable], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Write large variables, computing them together a few blocks at a time; return the CRCs."""
+    pieces: list[tuple[float, str, tuple[slice, ...], Any]] = []
+    for name, variable in variables.items():
+        data, regions = variable.data, da.core.slices_from_chunks(_blocks(variable))
+        blocks = (
+            data.to_delayed(optimize_graph=False).ravel()
+            if variable.chunks
+            else [data[region] for region in regions]
+        )
+        for k, (region, block) in enumerate(zip(regions, blocks, strict=True)):
+            pieces.append((k / len(regions), name, region, block))
+    pieces.sort(key=lambda piece: piece[0])
+    crcs: dict[str, list[int]] = {name: [] for name in variables}
+    sizes = [math.prod(map(max, _blocks(v))) * v.dtype.itemsize for v in variables.values()]
+    step = max(WRITE_BYTES // max(sizes) // len(sizes), 1) * len(sizes) if sizes else 1
+    for low in range(0, len(pieces), step):
+        wave = pieces[low : low + step]
+        computed = dask.base.compute(*(piece[3] for piece in wave), traverse=False)
+        for (_, name, region, _), block in zip(wave, computed, strict=True):
+            values = np.asarray(block, variables[name].dtype)
+            crcs[name].append(seal.checksum(values))
+            with _library():
+                stored[name][region] = values
+        del computed, block, values
+    return {name: (_blocks(variable), crcs[name]) for name, variable in variables.items()}

@@ -20,7 +20,7 @@ import numpy as np
 
 from aggstudy.errors import InputError
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF5 = b"\x89HDF\r\n\x1a\n"
 _MARK = b"\naggstudy checksums 1\n"
 _DIGEST_BYTES = 32
 _PIECE = 2**20
@@ -57,8 +57,9 @@ def append(path: Path, head: int, blocks: dict[str, tuple[list[list[int]], list[
 
 def verified(file: BinaryIO, name: object) -> Seal | None:
     """The file's seal, once its head is found sound. None if it has none."""
+    file.seek(0)
     start = file.read(_PIECE)
-    if not start.startswith(_HDF5) or len(start) < 48:
+    if not start.startswith(HDF5) or len(start) < 48:
         return None
     place = {0: 40, 1: 44}.get(start[8], 28)  # of the end's address, by the superblock's version
     end, size = int.from_bytes(start[place : place + 8], "little"), file.seek(0, io.SEEK_END)
