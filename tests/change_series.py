@@ -32,9 +32,9 @@ def standard_error(rate, count):
     return np.sqrt(rate * (1 - rate) / count)
 
 
-def warp_rate(name, x, inputs=None, alpha=0.05, **options):
+def warp_rate(name, x, inputs=None, alpha=0.05, resample=None, **options):
     """The bootstrap's rejection rate over ``replicate``, from one draw for each."""
-    method = build_test(name, **options).method(bootstrap="warp", seed=7)
+    method = build_test(name, **options).method(bootstrap="warp", seed=7, resample=resample)
     result = map_series(method, x, inputs=inputs).compute()
     critical = result.bootstrap_statistic.quantile(1 - alpha, "replicate")
     return (result.statistic > critical).where(result.status == 0).mean("replicate")

@@ -2,11 +2,13 @@
 
 from aggstudy.changepoint.autocovariance import acf_cusum_test
 from aggstudy.changepoint.differencing import differencing_order
-from aggstudy.changepoint.mean import cusum_test, lr_test
+from aggstudy.changepoint.mean_tests import cusum_test, lr_test
 from aggstudy.changepoint.multiple import find_changes
+from aggstudy.changepoint.own import Statistic, statistic
 from aggstudy.changepoint.parameters import cusum_squares_test, score_cusum_test
 
 __all__ = [
+    "Statistic",
     "acf_cusum_test",
     "cusum_squares_test",
     "cusum_test",
@@ -14,4 +16,5 @@ __all__ = [
     "find_changes",
     "lr_test",
     "score_cusum_test",
+    "statistic",
 ]

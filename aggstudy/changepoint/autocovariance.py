@@ -9,6 +9,7 @@ import xarray as xr
 from aggstudy.changepoint import laws
 from aggstudy.changepoint.autoregression import shortest_series
 from aggstudy.changepoint.base import ChangeTest
+from aggstudy.changepoint.options import prepare
 from aggstudy.errors import InputError
 from aggstudy.kernels import autoregression
 from aggstudy.kernels import parameter_change as kernels
@@ -91,11 +92,11 @@ class AcfCusum(ChangeTest):
 
 def acf_cusum_test(
     x: SeriesLike,
-    lags: int = 1,
-    d: int = 0,
+    lags: int | xr.DataArray = 1,
+    d: int | xr.DataArray = 0,
     *,
-    bandwidth: int | None = None,
-    ar_order: int | None = None,
+    bandwidth: int | xr.DataArray | None = None,
+    ar_order: int | xr.DataArray | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
     path: bool = False,
@@ -111,14 +112,14 @@ def acf_cusum_test(
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
-    lags : int
+    lags : int or axis
         The highest lag, the paper's m.
-    d : int
+    d : int or axis
         How many times to difference first; see `differencing_order`.
-    bandwidth : int, optional
+    bandwidth : int or axis, optional
         Where Gamma's sum is cut off. The default is the paper's, ``floor(n ** 0.25)``, or
         `lags` if that is more: with less, Gamma is singular.
-    ar_order : int, optional
+    ar_order : int or axis, optional
         The order of the long autoregression whose residuals give Gamma its kurtosis. The default
         is the paper's, ``floor(log(n) ** 2)``, and at most ``(n - 4) // 3``.
     bootstrap : int, optional
@@ -144,5 +145,5 @@ def acf_cusum_test(
     >>> str(result.location.values)[:7]
     '1982-04'
     """
-    test = AcfCusum(lags, d, bandwidth, ar_order)
+    test = prepare(AcfCusum, {"lags": lags, "d": d, "bandwidth": bandwidth, "ar_order": ar_order})
     return test.run(x, bootstrap=bootstrap, seed=seed, path=path, dim=dim)

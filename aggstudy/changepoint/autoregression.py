@@ -10,6 +10,7 @@ from aggstudy.kernels import step
 from aggstudy.kernels.compiled import Floats, Ints, floats
 
 NO_PATH = np.empty((0, 0))
+ANYWHERE = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -79,17 +80,18 @@ def select(
     return sums, *kernels.select_orders(z, sums, lowest, top, penalty)
 
 
-def selected_step(z: Floats, path: Floats = NO_PATH) -> tuple[Step, Ints]:
+def selected_step(z: Floats, path: Floats = NO_PATH, only: Floats = ANYWHERE) -> tuple[Step, Ints]:
     """The best step, with the AR order that BIC selects once a first guess at it is removed.
 
     Selected with the step left in, the order would grow to absorb it. Weak autocorrelation that
     BIC would drop still inflates the ratio, so one lag always stays.
     """
-    guess = best_step(fit_autoregression(z, 1), path)
+    guess = best_step(fit_autoregression(z, 1), path, only)
     orders = select(guess.removed_from(z), lowest=1)[1]
     if len(again := np.flatnonzero(orders > 1)):
         trace = np.full((len(path), len(again)), np.nan)
-        found = best_step(fit_order(floats(z[:, again]), orders[again]), trace)
+        null = fit_order(floats(z[:, again]), orders[again])
+        found = best_step(null, trace, only[again] if len(only) else only)
         guess.ratio[again], guess.where[again] = found.ratio, found.where
         guess.size[again] = found.size
         if len(path):
@@ -97,17 +99,19 @@ def selected_step(z: Floats, path: Floats = NO_PATH) -> tuple[Step, Ints]:
     return guess, orders
 
 
-def best_step(null: Autoregression, path: Floats = NO_PATH) -> Step:
+def best_step(null: Autoregression, path: Floats = NO_PATH, only: Floats = ANYWHERE) -> Step:
     """Maximise the conditional likelihood over a step, the mean and the AR coefficients.
 
     It alternates between the best step for given coefficients and the best coefficients for a
     given step. A large step drags the null fit towards a unit root, where the step passes for an
-    outlier, so the search starts from white noise too. `path` gets the root of the ratio.
+    outlier, so the search starts from white noise too. `path` gets the signed root of the
+    ratio. `only`, unless it is empty, is the index that each step must follow.
     """
     z, orders = null.z, null.orders
 
     def scan(coefficients: Floats) -> Floats:
-        return step.scan(kernels.residuals(z, coefficients, orders), coefficients, orders, path)
+        e = kernels.residuals(z, coefficients, orders)
+        return step.scan(e, coefficients, orders, only, path)
 
     def improve(found: Floats) -> Floats:
         refit = fit_order(step.without_step(z, found[1], found[2]), orders)
@@ -120,7 +124,8 @@ def best_step(null: Autoregression, path: Floats = NO_PATH) -> Step:
         left = np.where(found[0] > kernels.EXACT * white[3], found[0], np.nan)
         ratio = np.maximum(count * np.log(null.squares / left), 0.0)
         if len(path):
-            path[:] = np.sqrt(np.maximum(count * np.log(null.squares / path), 0.0))
+            squared = np.maximum(count * np.log(null.squares / np.abs(path)), 0.0)
+            path[:] = np.copysign(np.sqrt(squared), path)
     return Step(ratio, found[1], found[2])
 
 

@@ -1,41 +1,59 @@
-"""What all change tests share: their result, their p-values and their way to labelled data."""
+"""What all change tests share: their outputs, their p-values and their bootstrap."""
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-import xarray as xr
 
 from aggstudy.changepoint.autoregression import NO_PATH, shortest_series
 from aggstudy.changepoint.bootstrap import (
+    RESIDUAL,
+    SCHEMES,
     WARP,
     NullStatistics,
-    bootstrap_attrs,
     checked_draws,
     checked_seed,
     first_draws,
     pvalues,
 )
 from aggstudy.changepoint.sieve import MIN_LENGTH, Sieve, SieveFitter, fit_sieve
+from aggstudy.errors import InputError
 from aggstudy.kernels import status
 from aggstudy.kernels.compiled import Array, Floats, Ints
 from aggstudy.kernels.random import Streams
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
-from aggstudy.labelled.series import SeriesLike
 
 
 class ChangeTest(ABC):
     """A test with its options settled. Subclasses are frozen dataclasses of those options."""
 
-    title: ClassVar[str]
+    title: str
     null: ClassVar[str]
-    alternative: ClassVar[str]
+    # The tail in which the test rejects.
+    side: str = "upper"
+    # The schemes of the bootstrap that suit the test, the default first.
+    schemes: ClassVar[tuple[str, ...]] = (RESIDUAL,)
+    # Whether `statistics` gives the path the sign of the change.
+    signed: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def alternative(self) -> str:
+        """The change that the test looks for."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options, as a result records them."""
+        return dict(vars(self))
+
+    @property
+    def locates(self) -> bool:
+        """Whether the test gives a location."""
+        return True
 
     @property
     def min_length(self) -> int:
@@ -79,20 +97,38 @@ class ChangeTest(ABC):
         return self, batch
 
     def null_inputs(self, batch: Batch, sieve: Sieve) -> Mapping[str, Array]:
-        """The inputs of the bootstrap's draws, with one entry for each series of `batch`."""
+        """Inputs that the draws do not share with their series, with an entry for each series."""
         return {}
 
+    def checked_scheme(self, resample: Any) -> str:
+        """The scheme of the bootstrap that `resample` asks for."""
+        if resample is None:
+            return self.schemes[0]
+        if checks.choice("resample", resample, SCHEMES) not in self.schemes:
+            raise InputError(
+                f"resample = {resample!r} is not allowed for the {self.title} test: such draws "
+                "would keep the change in the variance that it looks for. Leave it out"
+            )
+        return str(resample)
+
     def null_statistics(
-        self, batch: Batch, margin: int = 0, fitter: SieveFitter = fit_sieve
+        self, batch: Batch, scheme: str, margin: int = 0, fitter: SieveFitter = fit_sieve
     ) -> NullStatistics:
         """How the bootstrap draws the statistic of series like those of `batch`."""
         test, batch = self.stationary_form(batch)
-        sieve = fitter(batch.values)
-        inputs = self.null_inputs(batch, sieve)
+        sieve = fitter(batch.values, scheme)
+        inputs = {**batch.inputs, **self.null_inputs(batch, sieve)}
+        return test.drawn_by(sieve.draw, replace(batch, inputs=inputs), margin)
+
+    def drawn_by(
+        self, draw: Callable[[Ints, Streams], Floats], batch: Batch, margin: int
+    ) -> NullStatistics:
+        """The statistics of the tiles that `draw` makes for the series of `batch`."""
 
         def drawn(series: Ints, streams: Streams) -> Floats:
-            own = {name: values[series] for name, values in inputs.items()}
-            return test.statistic_of(Batch(sieve.draw(series, streams), series, own), margin)
+            own = {name: values[series] for name, values in batch.inputs.items()}
+            tile = Batch(draw(series, streams), batch.replicate[series], own)
+            return self.statistic_of(tile, margin)
 
         return drawn
 
@@ -109,7 +145,7 @@ class ChangeTest(ABC):
         results = self.statistics(batch, path)
         good = np.isfinite(results["statistic"]) & (results.get("status", status.OK) == status.OK)
         if margin:
-            allowed = path[margin - 1 : len(path) - margin]
+            allowed = np.abs(path[margin - 1 : len(path) - margin])
             allowed[np.isnan(allowed)] = -1.0
             results["statistic"] = allowed.max(axis=0)
             results["location"] = allowed.argmax(axis=0) + margin - 1.0
@@ -133,6 +169,7 @@ class ChangeTest(ABC):
         pvalue: bool = True,
         bootstrap: int | str | None = None,
         seed: int | None = None,
+        resample: str | None = None,
         fitter: SieveFitter = fit_sieve,
     ) -> Method:
         """The test as a method on batches.
@@ -141,17 +178,19 @@ class ChangeTest(ABC):
         ``bootstrap_statistic``, the statistic of one draw per series, which is NaN if it failed.
         A `fitter` lets several tests of the same series share their sieve.
         """
-        outputs = {
-            "statistic": Output(f"{self.title} statistic"),
-            "location": Output("last time before the change", "location"),
-            **self.extras,
-        }
+        outputs = {"statistic": Output(f"{self.title} statistic")}
+        if self.locates:
+            outputs["location"] = Output("last time before the change", "location")
+        outputs |= self.extras
         draws = None if bootstrap == WARP else checked_draws(bootstrap)
         pvalue = pvalue and self.has_limit_law and not draws
         if pvalue:
             outputs["pvalue"] = Output("p-value under the limit law")
         if path:
             outputs["path"] = Output("statistic for a change after each time", "path")
+        if path and self.signed:
+            outputs["signed_path"] = Output("path, with the sign of the shift", "path")
+        scheme = self.checked_scheme(resample)
         compute, seed = partial(self._compute, path, pvalue), checked_seed(seed)
         if bootstrap is None:
             return Method(compute, outputs, self.min_length)
@@ -160,29 +199,8 @@ class ChangeTest(ABC):
             outputs["bootstrap_failed"] = Output("draws that gave no statistic", dtype=int)
         else:
             outputs["bootstrap_statistic"] = Output("statistic of one bootstrap draw")
-        resampled = partial(self._bootstrap, compute, fitter, draws, seed)
+        resampled = partial(self._bootstrap, compute, scheme, fitter, draws, seed)
         return Method(resampled, outputs, self.bootstrap_min_length)
-
-    def run(
-        self,
-        x: SeriesLike,
-        *,
-        path: bool = False,
-        dim: str = "time",
-        inputs: Mapping[str, xr.DataArray] | None = None,
-        bootstrap: int | None = None,
-        seed: int | None = None,
-    ) -> xr.Dataset:
-        """The test on every series of `x`."""
-        draws = checked_draws(bootstrap)
-        method = self.method(path=path, bootstrap=draws, seed=seed)
-        return map_series(method, x, dim=dim, inputs=inputs).assign_attrs(
-            test=self.title,
-            options=json.dumps(vars(self)),
-            null_hypothesis=self.null,
-            alternative_hypothesis=self.alternative,
-            **bootstrap_attrs(draws, checked_seed(seed)),
-        )
 
     def _compute(self, path: bool, pvalue: bool, batch: Batch) -> Results:
         trace = np.full(batch.values.shape, np.nan) if path else NO_PATH
@@ -190,26 +208,29 @@ class ChangeTest(ABC):
         _mark_singular(results, "statistic")
         if pvalue and (tail := self.tail(results)) is not None:
             results["pvalue"] = tail
-        if path:
+        if path and self.signed:
+            results["path"], results["signed_path"] = np.abs(trace.T), trace.T
+        elif path:
             results["path"] = trace.T
         return results
 
     def _bootstrap(
         self,
         compute: Callable[[Batch], Results],
+        scheme: str,
         fitter: SieveFitter,
         draws: int | None,
         seed: int,
         batch: Batch,
     ) -> Results:
-        results, null = compute(batch), self.null_statistics(batch, 0, fitter)
+        results, null = compute(batch), self.null_statistics(batch, scheme, 0, fitter)
         if draws is None:
             results["bootstrap_statistic"] = first_draws(null, batch.replicate, seed)
             return results
         good = results.get("status", status.OK) == status.OK
         observed = np.where(good, results["statistic"], np.nan)
         results["pvalue"], results["bootstrap_failed"] = pvalues(
-            observed, null, batch.replicate, len(batch.values), draws, seed
+            observed, null, batch.replicate, len(batch.values), draws, seed, self.side
         )
         _mark_singular(results, "pvalue")
         return results

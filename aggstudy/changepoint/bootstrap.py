@@ -12,6 +12,7 @@ from aggstudy.labelled import checks
 
 WARP = "warp"
 DEFAULT_SEED = 0
+WILD, RESIDUAL = SCHEMES = ("wild", "residual")
 
 # The statistic of one series without a change per lane, given whose it is and its random numbers.
 # It is NaN where the draw fails.
@@ -36,9 +37,9 @@ def checked_seed(seed: Any) -> int:
     return DEFAULT_SEED if seed is None else checks.seed_value(seed)
 
 
-def bootstrap_attrs(draws: int | None, seed: int) -> dict[str, str | int]:
+def bootstrap_attrs(draws: int | None, seed: int, scheme: str = RESIDUAL) -> dict[str, str | int]:
     """What a result says of its bootstrap. The seed is text, since it may have 128 bits."""
-    return {"bootstrap": draws, "bootstrap_seed": str(seed)} if draws else {}
+    return {"bootstrap": draws, "bootstrap_seed": str(seed), "resample": scheme} if draws else {}
 
 
 def pairs(count: int, draws: int, length: int) -> Iterator[tuple[Ints, Ints]]:
@@ -49,25 +50,35 @@ def pairs(count: int, draws: int, length: int) -> Iterator[tuple[Ints, Ints]]:
 
 
 def pvalues(
-    statistic: Floats, null: NullStatistics, replicate: Ints, length: int, draws: int, seed: int
+    statistic: Floats,
+    null: NullStatistics,
+    replicate: Ints,
+    length: int,
+    draws: int,
+    seed: int,
+    side: str = "upper",
 ) -> tuple[Floats, Ints]:
-    """``(1 + draws at least as large) / (1 + draws that succeeded)``, and how many failed.
+    """``(1 + draws at least as extreme) / (1 + draws that succeeded)``, and how many failed.
 
     The observed statistic exists only because the test succeeded, so the draws that succeeded are
     its null distribution. If most draws fail, they are not like the series, and the result is NaN.
+    For both tails it is twice the smaller of the two p-values.
     """
     count = len(statistic)
     usable = np.flatnonzero(np.isfinite(statistic))
-    larger, valid = np.zeros(count), np.zeros(count)
+    larger, smaller, valid = np.zeros((3, count))
     # A draw that equals the observed value but for rounding counts against rejection.
-    threshold = statistic * (1 - 1e-12)
+    slack = 1e-12 * np.abs(statistic)
     for index, draw in pairs(len(usable), draws, length):
         series = usable[index]
         drawn = null(series, Streams(seed, BOOTSTRAP, replicate[series], draw))
         succeeded = np.isfinite(drawn)
-        larger += np.bincount(series, succeeded & (drawn >= threshold[series]), count)
+        larger += np.bincount(series, succeeded & (drawn >= (statistic - slack)[series]), count)
+        smaller += np.bincount(series, succeeded & (drawn <= (statistic + slack)[series]), count)
         valid += np.bincount(series, succeeded, count)
-    pvalue = np.where(2 * valid >= draws, (1 + larger) / (1 + valid), np.nan)
+    both = np.minimum(2 * (1 + np.minimum(larger, smaller)), 1 + valid)
+    extreme = {"upper": 1 + larger, "lower": 1 + smaller, "both": both}[side]
+    pvalue = np.where(2 * valid >= draws, extreme / (1 + valid), np.nan)
     return pvalue, (draws - valid).astype(np.int64)
 
 

@@ -9,6 +9,13 @@ from aggstudy.datasets import FOLDER
 from aggstudy.kernels.compiled import Floats
 
 
+def normal_tail(statistic: Floats) -> Floats:
+    """P(|Z| > statistic) for a standard normal Z."""
+    from scipy.special import ndtr
+
+    return np.asarray(2 * ndtr(-statistic))
+
+
 def bridge_tail(statistic: Floats) -> Floats:
     """P(sup |B| > statistic) for a Brownian bridge B: Kolmogorov's law."""
     from scipy.special import kolmogorov
@@ -66,6 +73,21 @@ def self_normalised_tail(statistic: Floats) -> Floats:
     slope = (log_tails[-1] - log_tails[-7]) / (quantiles[-1] - quantiles[-7])
     beyond = slope * np.maximum(statistic - quantiles[-1], 0)
     return np.asarray(np.exp(np.interp(statistic, quantiles, log_tails) + beyond))
+
+
+def self_normalised_tail_at(statistic: Floats, share: Floats) -> Floats:
+    """The tail of the self-normalised CUSUM at a known `share` s of the series.
+
+    The limit is ``|Z| sqrt(s (1 - s) / (s^2 W + (1 - s)^2 W'))``, where the W are independent
+    integrals of a squared Brownian bridge, with ``E exp(-W u^2 / 2) = sqrt(u / sinh(u))``. Writing
+    the normal tail as an integral of ``exp(-x^2 / (2 sin^2))`` over a right angle leaves one sum.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    tail, standard = np.zeros(np.shape(statistic)), statistic / np.sqrt(share * (1 - share))
+    for sine, weight in zip(np.sin((nodes + 1) * np.pi / 4), weights, strict=True):
+        u = np.clip([share * standard / sine, (1 - share) * standard / sine], 1e-9, 700.0)
+        tail += weight / 2 * np.sqrt(u / np.sinh(u)).prod(axis=0)
+    return np.asarray(np.minimum(tail, 1.0))
 
 
 @cache

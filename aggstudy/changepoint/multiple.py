@@ -1,6 +1,7 @@
 """`find_changes`: the search for several changes, on labelled data."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,14 +13,15 @@ import xarray as xr
 
 from aggstudy.changepoint import segments, sieve
 from aggstudy.changepoint.base import ChangeTest
-from aggstudy.changepoint.bootstrap import bootstrap_attrs, checked_draws, checked_seed
+from aggstudy.changepoint.bootstrap import RESIDUAL, bootstrap_attrs, checked_draws, checked_seed
+from aggstudy.changepoint.mean import MeanTest
+from aggstudy.changepoint.options import sampled_series
 from aggstudy.changepoint.registry import prepare_test
 from aggstudy.changepoint.search import Search
-from aggstudy.errors import InputError
+from aggstudy.errors import InputError, SeriesError
 from aggstudy.kernels import rows, status
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike, as_series
 
 DRAWS = 499
@@ -36,17 +38,24 @@ class SearchPlan:
     share: float
     draws: int | None
     seed: int
+    scheme: str = RESIDUAL
 
     def __post_init__(self) -> None:
+        if not self.test.locates:
+            raise InputError(
+                f'{self.test.title} returns no "location", so it cannot find changes: return a '
+                "dict that has the index of the last observation before the change"
+            )
+        tails = 2 if self.test.side == "both" else 1
         if self.draws is None and not self.test.has_limit_law:
             raise InputError(
                 f"bootstrap = None is not allowed: the {self.test.title} test has no limit law, "
                 f"so give a number of draws, such as {DRAWS}"
             )
-        if self.draws and 1 / (self.draws + 1) > self.alpha:
+        if self.draws and tails / (self.draws + 1) > self.alpha:
             raise InputError(
                 f"bootstrap = {self.draws} is too few: no p-value could reach alpha = "
-                f"{self.alpha:g}. Give at least {math.ceil(1 / self.alpha) - 1} draws"
+                f"{self.alpha:g}. Give at least {math.ceil(tails / self.alpha) - 1} draws"
             )
 
     def most_changes(self, n: int) -> int:
@@ -58,7 +67,7 @@ class SearchPlan:
         """The search of the one series of `batch`, after the differences that the test takes."""
         test, batch = self.test.on_segments().stationary_form(batch)
         margin = max(self.shortest, math.ceil(self.share * len(batch.values)))
-        return Search(test, batch, self.alpha, margin, self.draws, self.seed)
+        return Search(test, batch, self.alpha, margin, self.draws, self.seed, self.scheme)
 
 
 def segment_rule(min_segment: Any, shortest: int, share: float) -> tuple[int, float]:
@@ -94,6 +103,7 @@ def find_changes(
     min_segment: int | None = None,
     bootstrap: int | None = DRAWS,
     seed: int | None = None,
+    resample: str = RESIDUAL,
     level: float | None = 0.95,
     fit: bool = True,
     dim: str = "time",
@@ -109,8 +119,9 @@ def find_changes(
     ----------
     x : DataArray, Series, list or 1-D array
     test : str or test function
-        What kind of change to find: a function such as `cusum_squares_test`, or a name as in a
-        study file. The default, `lr_test` with an estimated model, finds shifts in the mean.
+        What kind of change to find: a function such as `cusum_squares_test`, a name as in a
+        study file, or your own `statistic` if it has a location. The default, `lr_test` with an
+        estimated model, finds shifts in the mean.
     alpha : float
     min_segment : int, optional
         The fewest observations in a segment, at least 10. The default is 5% of the series, and at
@@ -120,6 +131,9 @@ def find_changes(
         which finds false changes under strong autocorrelation.
     seed : int, optional
         The seed of the draws; 0 by default.
+    resample : {"residual", "wild"}
+        The bootstrap's scheme. ``"wild"`` is the safer under heavy tails or a changing variance,
+        but several shifts can hide each other from it.
     level : float or None
         The confidence level of the intervals, or None for no intervals.
     fit : bool
@@ -137,6 +151,12 @@ def find_changes(
         ``pvalue``; over ``segment``, ``start``, ``end`` and the variables of a `fit`, so that
         ``result.sel(segment=1)`` serves as a model; ``untested``, the number of stretches on which
         the test failed; and ``status``. In a batch, ``change`` and ``segment`` are padded with NaN.
+        A series with no change found and a part untested counts as failed.
+
+    Warns
+    -----
+    UserWarning
+        For series in memory, if the shifts look like a trend, or if a part was not tested.
 
     Examples
     --------
@@ -145,22 +165,70 @@ def find_changes(
     >>> result.location.dt.year.values, result.mu.values.round(-1)
     (array([1898]), array([1100.,  850.]))
     """
-    chosen, inputs = prepare_test(test, **options)
-    rule = segment_rule(min_segment, 15, 0.05)
-    draws = checked_draws(bootstrap)
-    plan = SearchPlan(chosen, checks.fraction("alpha", alpha), *rule, draws, checked_seed(seed))
+    if "at" in options:
+        raise InputError("find_changes has no option 'at': to test a known date, call the test")
+    prepared = prepare_test(test, **options)
+    first, rule = prepared.tests[0], segment_rule(min_segment, 15, 0.05)
+    alpha, draws = checks.fraction("alpha", alpha), checked_draws(bootstrap)
+    scheme = first.checked_scheme(resample or RESIDUAL)
+    plan = SearchPlan(first, alpha, *rule, draws, checked_seed(seed), scheme)
     level, fit = None if level is None else checks.fraction("level", level), checks.flag("fit", fit)
     x = as_series(x, dim)
     outputs = _outputs(plan.most_changes(x.sizes[dim]), level, fit)
-    compute = partial(one_by_one, partial(_find, plan, level, fit), outputs)
-    least = max(2 * plan.shortest + chosen.differences, chosen.bootstrap_min_length)
-    result = map_series(Method(compute, outputs, least), x, dim=dim, inputs=inputs)
+
+    def method(own: ChangeTest) -> Method:
+        compute = partial(one_by_one, partial(_find, replace(plan, test=own), level, fit), outputs)
+        least = max(2 * plan.shortest + own.differences, own.bootstrap_min_length)
+        return Method(compute, outputs, least)
+
+    if x.ndim == 1 and x.chunks is None:
+        _require_two_segments(int(x.count()), plan)
+    result = prepared.apply(method, x, dim)
+    if result.status.chunks is None:
+        _warn(x, result, first, dim)
     if is_lone(result):
         count = int(result["count"])
         result = result.isel(change=slice(count), segment=slice(count + 1))
+    result["statistic"].attrs["tail"] = first.side
     return result.assign_attrs(
-        test=chosen.title, alpha=plan.alpha, **bootstrap_attrs(draws, plan.seed)
+        test=first.title, alpha=alpha, **bootstrap_attrs(draws, plan.seed, scheme)
     )
+
+
+def _require_two_segments(n: int, plan: SearchPlan) -> None:
+    usable = n - plan.test.differences
+    if usable < 2 * plan.shortest:
+        smaller = f"Pass min_segment={usable // 2} or less, or use a longer series"
+        longer = f"min_segment is at least {sieve.MIN_LENGTH}, so use a longer series"
+        raise SeriesError(
+            f"the series is too short: it has {n} observations, and two segments of min_segment = "
+            f"{plan.shortest} need at least {2 * plan.shortest + n - usable}. "
+            + (smaller if usable >= 2 * sieve.MIN_LENGTH else longer)
+        )
+
+
+def _warn(x: xr.DataArray, result: xr.Dataset, test: ChangeTest, dim: str) -> None:
+    trends, untested = [], False
+    for position, batch in sampled_series(x, dim):
+        others = dict.fromkeys(result.status.dims, 0)
+        own = result[["count", "location", "untested"]].isel(others | position)
+        times = x.isel(position).dropna(dim)[dim].to_numpy()
+        cuts = np.flatnonzero(np.isin(times, own["location"].to_numpy())) + 1
+        pieces = np.split(batch.values, cuts)
+        untested |= int(own["untested"]) > sum(np.ptp(piece) == 0 for piece in pieces if len(piece))
+        trends.append(isinstance(test, MeanTest) and segments.looks_like_trend(batch.values, cuts))
+    if sum(trends) > len(trends) / 4:
+        warnings.warn(
+            "the series seems to have a trend, which find_changes cuts into steps: use "
+            "aggstudy.segment, which fits lines too, or take the trend out first",
+            stacklevel=3,
+        )
+    if untested:
+        warnings.warn(
+            "the test gave no result on a part of the series, which may hold further changes: "
+            "see `untested`, and try a larger min_segment or another test",
+            stacklevel=3,
+        )
 
 
 def _outputs(most: int, level: float | None, fit: bool) -> dict[str, Output]:
@@ -187,6 +255,9 @@ def _find(plan: SearchPlan, level: float | None, fit: bool, batch: Batch, out: R
     changes, n, lost = search.changes(), len(search.batch.values), plan.test.differences
     if (0, n) in search.failures:
         return search.failures[0, n]
+    for code in search.failures.values():
+        if not changes and code != status.CONSTANT:
+            return code
     out["count"][...], out["untested"][...] = len(changes), len(search.failures)
     cuts = [0, *(change.cut for change in changes), n]
     for i, change in enumerate(changes):

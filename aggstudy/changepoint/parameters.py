@@ -1,5 +1,6 @@
 """Tests for a change in the variance or the coefficients of an autoregression (Wu; Gombay)."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,23 +8,40 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.changepoint import laws
-from aggstudy.changepoint.autoregression import Autoregression, fit_autoregression, fit_order
+from aggstudy.changepoint.autoregression import (
+    NO_PATH,
+    Autoregression,
+    fit_autoregression,
+    fit_order,
+)
 from aggstudy.changepoint.base import AutoregressiveTest
+from aggstudy.changepoint.options import prepare, sampled_series
 from aggstudy.changepoint.sieve import Sieve
 from aggstudy.kernels import parameter_change as kernels
-from aggstudy.kernels.autoregression import even_moments, standardise
-from aggstudy.kernels.compiled import Array, Floats
+from aggstudy.kernels.autoregression import even_moments, lagged_products, standardise
+from aggstudy.kernels.compiled import Array, Floats, floats
+from aggstudy.kernels.mean_change import self_normalised
+from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Output, Results
 from aggstudy.labelled.series import SeriesLike
+
+SCALES = ("iid", "self")
+_LAGS = 10  # of the squares, in the check for clustering
 
 
 @dataclass(frozen=True)
 class CusumOfSquares(AutoregressiveTest):
-    """Wu's CUSUM of the squared residuals of an autoregression."""
+    """The CUSUM of the squared residuals of an autoregression: Wu's, or self-normalised."""
+
+    scale: str = "iid"
 
     title = "CUSUM of squares"
     null = "the innovation variance is constant"
     alternative = "the innovation variance changes once, at an unknown time"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("scale", self.scale, SCALES)
 
     @property
     def cost(self) -> float:
@@ -32,11 +50,41 @@ class CusumOfSquares(AutoregressiveTest):
     def statistics(self, batch: Batch, path: Floats) -> Results:
         fit = fit_autoregression(standardise(batch.values)[0], self.p)
         e = fit.residuals()
-        found = kernels.cusum_of_squares(e, fit.orders, even_moments(e), path)
+        found = kernels.cusum_of_squares(
+            e, fit.orders, even_moments(e), path if self.scale == "iid" else NO_PATH
+        )
+        for p in np.unique(fit.orders) if self.scale == "self" else ():
+            lanes = np.flatnonzero((fit.orders == p) & np.isfinite(found[0]))
+            trace = np.full((len(path[p:]), len(lanes)), np.nan)
+            found[:, lanes] = self_normalised(floats(e[p:, lanes] ** 2), 0, trace)
+            found[1, lanes] += p
+            if len(path):
+                path[p:, lanes] = np.abs(trace)
         return {"statistic": found[0], "location": found[1], "p": fit.orders}
 
     def tail(self, results: Results) -> Floats:
-        return laws.bridge_tail(results["statistic"])
+        law = laws.bridge_tail if self.scale == "iid" else laws.self_normalised_tail
+        return law(results["statistic"])
+
+    def clustered(self, batch: Batch) -> bool:
+        """Whether the squares of one series are autocorrelated on both sides of its break.
+
+        On each side, the sum of their first autocorrelations is scaled to be standard normal for
+        independent innovations. Both must be positive, and together they must be clear.
+        """
+        if self.scale != "iid" or len(batch.values) < self.min_length:
+            return False
+        fit = fit_autoregression(standardise(batch.values)[0], self.p)
+        p, cut = int(fit.orders[0]), int(self.statistics(batch, NO_PATH)["location"][0]) + 1
+        squares, scores, sizes = fit.residuals() ** 2, [], []
+        for side in (squares[p:cut], squares[cut:]):
+            if len(side) < 2 * _LAGS or not np.ptp(side) > 0:
+                return False
+            sums = lagged_products(standardise(floats(side))[0], _LAGS)[:-1, 0]
+            total = sums[1:].sum() / sums[0] + _LAGS / len(side)
+            scores.append(total * np.sqrt(len(side) / _LAGS))
+            sizes.append(len(side))
+        return bool(min(scores) > 0 and np.sqrt(np.divide(sizes, sum(sizes))) @ scores > 3)
 
 
 @dataclass(frozen=True)
@@ -86,8 +134,9 @@ class ScoreCusum(AutoregressiveTest):
 
 def cusum_squares_test(
     x: SeriesLike,
-    p: int | None = None,
+    p: int | xr.DataArray | None = None,
     *,
+    scale: str | xr.DataArray = "iid",
     bootstrap: int | None = None,
     seed: int | None = None,
     path: bool = False,
@@ -102,10 +151,14 @@ def cusum_squares_test(
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
-    p : int, optional
+    p : int or axis, optional
         The AR order. By default BIC selects it for each series.
-    bootstrap : int, optional
-        Take the p-value from this many AR-sieve draws, not from Kolmogorov's law.
+    scale : {"iid", "self"}
+        ``"iid"`` is the scale above, which takes volatility that comes in clusters for a change.
+        It warns of that in series in memory. ``"self"`` allows for it: the self-normalised
+        statistic of `cusum_test`, on ``u**2``.
+    bootstrap : int or axis, optional
+        Take the p-value from this many AR-sieve draws, not from the limit law.
     seed : int, optional
         The seed of the draws; 0 by default.
     path : bool
@@ -127,12 +180,23 @@ def cusum_squares_test(
     >>> str(result.location.values)[:7], bool(result.pvalue < 0.01)
     ('1983-04', True)
     """
-    return CusumOfSquares(p).run(x, bootstrap=bootstrap, seed=seed, path=path, dim=dim)
+    test = prepare(CusumOfSquares, {"p": p, "scale": scale})
+    result = test.run(x, bootstrap=bootstrap, seed=seed, path=path, dim=dim)
+    first = test.tests[0]
+    assert isinstance(first, CusumOfSquares)
+    flags = [first.clustered(batch) for _, batch in sampled_series(x, dim)]
+    if sum(flags) > len(flags) / 4:
+        warnings.warn(
+            "the squared residuals are autocorrelated on both sides of the break, as under GARCH, "
+            'and this test then finds changes that are not there. Pass scale="self"',
+            stacklevel=2,
+        )
+    return result
 
 
 def score_cusum_test(
     x: SeriesLike,
-    p: int | None = None,
+    p: int | xr.DataArray | None = None,
     *,
     bootstrap: int | None = None,
     seed: int | None = None,
@@ -147,9 +211,9 @@ def score_cusum_test(
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
-    p : int, optional
+    p : int or axis, optional
         The AR order. By default BIC selects it for each series, from 1 upwards.
-    bootstrap : int, optional
+    bootstrap : int or axis, optional
         Take the p-value from this many AR-sieve draws, not from Kiefer's law.
     seed : int, optional
         The seed of the draws; 0 by default.
@@ -174,4 +238,4 @@ def score_cusum_test(
     >>> bool(result.pvalue < 0.01), int(result.moved)
     (True, 2)
     """
-    return ScoreCusum(p).run(x, bootstrap=bootstrap, seed=seed, path=path, dim=dim)
+    return prepare(ScoreCusum, {"p": p}).run(x, bootstrap=bootstrap, seed=seed, path=path, dim=dim)

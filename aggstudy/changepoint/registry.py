@@ -1,20 +1,15 @@
 """The tests by name, as study files and commands give them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from aggstudy.changepoint.autocovariance import AcfCusum, acf_cusum_test
 from aggstudy.changepoint.base import ChangeTest
-from aggstudy.changepoint.mean import (
-    Cusum,
-    EstimatedLR,
-    KnownLR,
-    Prepared,
-    cusum_test,
-    lr_test,
-    prepare_cusum,
-    prepare_lr,
-)
+from aggstudy.changepoint.mean import Cusum, EstimatedLR, KnownLR
+from aggstudy.changepoint.mean_tests import cusum_test, lr_test, prepare_cusum, prepare_lr
+from aggstudy.changepoint.options import Prepared, prepare
+from aggstudy.changepoint.own import Statistic, known_options
 from aggstudy.changepoint.parameters import (
     CusumOfSquares,
     ScoreCusum,
@@ -26,13 +21,14 @@ from aggstudy.labelled import checks
 
 # Each name's builder, and the options that it takes.
 TESTS: dict[str, tuple[Callable[..., ChangeTest], tuple[str, ...]]] = {
-    "lr": (KnownLR, ()),
-    "lr-estimated": (EstimatedLR, ("p",)),
-    "cusum": (lambda: Cusum("self"), ()),
-    "cusum-lee-wei": (lambda: Cusum("lee-wei"), ()),
-    "cusum-hac": (lambda: Cusum("hac"), ()),
-    "cusum-known": (lambda: Cusum("known"), ()),
-    "cusum-squares": (CusumOfSquares, ("p",)),
+    "lr": (KnownLR, ("at",)),
+    "lr-exact": (partial(KnownLR, start="exact"), ("at",)),
+    "lr-estimated": (EstimatedLR, ("p", "at")),
+    "cusum": (partial(Cusum, "self"), ("at",)),
+    "cusum-lee-wei": (partial(Cusum, "lee-wei"), ("at",)),
+    "cusum-hac": (partial(Cusum, "hac"), ("at",)),
+    "cusum-known": (partial(Cusum, "known"), ("at",)),
+    "cusum-squares": (CusumOfSquares, ("p", "scale")),
     "score-cusum": (ScoreCusum, ("p",)),
     "acf-cusum": (AcfCusum, ("lags", "d", "bandwidth", "ar_order")),
 }
@@ -49,32 +45,33 @@ _FUNCTIONS: dict[Callable[..., Any], str] = {
 def build_test(name: str, **options: Any) -> ChangeTest:
     """The test called `name`, with its options checked."""
     builder, allowed = TESTS[checks.choice("test", name, TESTS)]
-    return builder(**known_options(name, options, allowed))
+    known_options(name, options, allowed)
+    return builder(**options)
 
 
-def prepare_test(test: str | Callable[..., Any], **options: Any) -> Prepared:
-    """A test given by name or as its public function, and the inputs that its options hold."""
+def prepare_test(test: str | Callable[..., Any], /, **options: Any) -> Prepared:
+    """A test given by name, as its public function or as a `Statistic`, with its options."""
+    if isinstance(test, Statistic):
+        return prepare(test.tried, options)
     name = _FUNCTIONS.get(test) if callable(test) else checks.choice("test", test, TESTS)
     if name is None:
         functions = ", ".join(function.__name__ for function in _FUNCTIONS)
         raise InputError(
             f"test = {test!r} is not allowed: give one of {functions} itself, with its options "
-            f"as further keywords, or one of the names {', '.join(TESTS)}"
+            f"as further keywords; one of the names {', '.join(TESTS)}; or your own function, "
+            "under @aggstudy.statistic"
         )
     if name == "lr":
-        return prepare_lr(**known_options(name, options, ("model", "p")))
+        known_options(name, options, ("model", "p", "start", "at"))
+        return prepare_lr(**options)
+    if name == "lr-exact":
+        known_options(name, options, ("model", "at"))
+        if options.get("model") is None:
+            raise InputError("the test 'lr-exact' needs model=, the model of the series")
+        return prepare_lr(**options, start="exact")
     if name == "cusum-known" and isinstance(options.get("scale", ""), str):
         raise InputError("the test 'cusum-known' needs scale=, the long-run standard deviation")
     if name in ("cusum", "cusum-known"):
-        return prepare_cusum(**known_options(name, options, ("scale",)))
-    return build_test(name, **options), {}
-
-
-def known_options(name: str, options: dict[str, Any], allowed: tuple[str, ...]) -> dict[str, Any]:
-    """`options`, if the test called `name` has them all."""
-    for option in options:
-        if option not in allowed:
-            raise InputError(
-                f"the test {name!r} has no option {option!r}. {checks.suggestion(option, allowed)}"
-            )
-    return options
+        known_options(name, options, ("scale", "at"))
+        return prepare_cusum(**options)
+    return prepare(partial(build_test, name), options)

@@ -8,12 +8,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aggstudy.changepoint.base import ChangeTest
-from aggstudy.changepoint.bootstrap import pairs, pvalues
+from aggstudy.changepoint.bootstrap import RESIDUAL, pairs, pvalues
+from aggstudy.changepoint.mean import MeanTest
 from aggstudy.changepoint.sieve import fit_sieve
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import floats
 from aggstudy.kernels.random import LOCATION, Streams
 from aggstudy.labelled.batch import Batch
+
+# Noise below this share of the range is lost to rounding in the sums of squares.
+_NOISELESS = 1e-5
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class Search:
     draws
         The bootstrap's, or None for the limit law.
     failures
-        The status of each stretch on which the test gave no result.
+        The status of each stretch on which the test gave no result. Only a constant one is known
+        to hold no change.
     """
 
     test: ChangeTest
@@ -45,6 +50,7 @@ class Search:
     margin: int
     draws: int | None
     seed: int
+    scheme: str = RESIDUAL
     failures: dict[tuple[int, int], int] = field(default_factory=dict)
     _tested: dict[tuple[int, int], Change | None] = field(default_factory=dict)
 
@@ -67,6 +73,8 @@ class Search:
         Each side has a sieve of its own, and the second runs on from the first. The errors that
         the test makes in locating that known change are then turned around the estimate.
         """
+        if self._exact_step(self._stretch(low, high)) is not None:
+            return cut, cut
         before, after = (
             fit_sieve(self._stretch(*ends).values) for ends in ((low, cut), (cut, high))
         )
@@ -78,7 +86,9 @@ class Search:
             first = before.draw(series, streams)
             values = np.vstack([first, after.draw_after(first - before.mean, series, streams)])
             inputs = {name: own[series] for name, own in self.batch.inputs.items()}
-            found = self.test.trimmed(Batch(values, series, inputs), self.margin)
+            found = self.test.trimmed(
+                Batch(values, self.batch.replicate[series], inputs), self.margin
+            )
             errors.append(low + found["location"][np.isfinite(found["statistic"])] + 1 - cut)
         error = np.sort(np.concatenate(errors))
         if 2 * len(error) < draws:
@@ -96,18 +106,33 @@ class Search:
     def _stretch(self, low: int, high: int) -> Batch:
         return replace(self.batch, values=floats(self.batch.values[low:high]))
 
+    def _exact_step(self, batch: Batch) -> int | None:
+        """The largest step of a stretch that is steps alone, which leaves a test no noise."""
+        x = batch.values[:, 0]
+        jumps, noise = np.abs(np.diff(x)), _NOISELESS * np.ptp(x)
+        cuts = np.flatnonzero(jumps > noise) + 1
+        estimates_noise = isinstance(self.test, MeanTest) and not batch.inputs
+        if not (estimates_noise and len(cuts)) or np.diff([0, *cuts, len(x)]).min() < self.margin:
+            return None
+        flat = all(np.ptp(piece) <= noise for piece in np.split(x, cuts))
+        return int(jumps.argmax()) + 1 if flat else None
+
     def _run(self, low: int, high: int) -> Change | None:
         batch = self._stretch(low, high)
         if code := tiles.screen(batch.values, False)[0]:
             self.failures[low, high] = int(code)
             return None
+        if (cut := self._exact_step(batch)) is not None:
+            return Change(low + cut, np.inf, 0.0)
         results = self.test.trimmed(batch, self.margin)
         statistic = results["statistic"]
         if self.draws is None:
             pvalue = self.test.tail(results)
         else:
-            null = self.test.null_statistics(batch, self.margin)
-            pvalue = pvalues(statistic, null, batch.replicate, high - low, self.draws, self.seed)[0]
+            null = self.test.null_statistics(batch, self.scheme, self.margin)
+            pvalue = pvalues(
+                statistic, null, batch.replicate, high - low, self.draws, self.seed, self.test.side
+            )[0]
         if pvalue is None or np.isnan(pvalue[0]):
             self.failures[low, high] = int(np.max(results.get("status", 0))) or status.SINGULAR
             return None

@@ -1,16 +1,17 @@
 """One segment of a series: its unit-root test, and its ARIMA model."""
 
 import inspect
+import math
 from itertools import product
 
 import numpy as np
 
 from aggstudy.changepoint.autocovariance import difference
-from aggstudy.changepoint.autoregression import fit_autoregression
+from aggstudy.changepoint.autoregression import fit_autoregression, select
 from aggstudy.estimation.likelihood import MaximumLikelihood
 from aggstudy.kernels import status
 from aggstudy.kernels.autoregression import standardise
-from aggstudy.kernels.compiled import Floats, floats, ints
+from aggstudy.kernels.compiled import Floats, Ints, floats, ints
 from aggstudy.labelled.batch import Batch, Output, Results
 
 HIGHEST = 2  # p and q, as in Section 5 of Lee, Park, Maekawa & Kawai
@@ -38,6 +39,28 @@ def unit_root_pvalue(values: Floats) -> float:
         else {}
     )
     return float(adfuller(z[:, 0], int(fit.orders[0]) - 1, "c", None, **form)[1])
+
+
+def looks_like_trend(values: Floats, cuts: Ints) -> bool:
+    """Whether a line describes a one-series tile better than, or on top of, steps at `cuts`.
+
+    Each description is judged by the BIC of an autoregression of what it leaves. The steps were
+    chosen to fit, so each beyond the first pays for its size and its date.
+    """
+    if not len(cuts):
+        return False
+
+    def within(series: Floats) -> Floats:
+        return np.concatenate([piece - piece.mean() for piece in np.split(series, cuts)])
+
+    def criterion(left: Floats, slope: Floats | None = None) -> float:
+        left = left if slope is None else left - slope * (slope * left).sum() / (slope**2).sum()
+        return float(select(floats(left))[2][0]) if np.ptp(left) > 1e-6 else -np.inf
+
+    z, price = standardise(floats(values))[0], math.log(len(values))
+    t = np.arange(len(z))[:, None] - (len(z) - 1) / 2
+    steps, line, both = criterion(within(z)), criterion(z, t), criterion(within(z), within(t))
+    return bool(line < steps + 2 * price * (len(cuts) - 1) or both < steps - 2 * price)
 
 
 def model_outputs() -> dict[str, Output]:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggstudy.changepoint.autoregression import Autoregression, fit_autoregression
+from aggstudy.changepoint.bootstrap import RESIDUAL, WILD
 from aggstudy.changepoint.levels import without_clear_steps
 from aggstudy.kernels import autoregression as kernels
+from aggstudy.kernels import resampling
 from aggstudy.kernels.compiled import Bools, Floats, Ints, floats, ints
 from aggstudy.kernels.random import BOOTSTRAP, Streams
 
@@ -62,22 +64,47 @@ class Sieve:
 
     def _run_on(self, past: Floats, series: Ints, streams: Streams, n: int) -> Floats:
         fit, picks = self.fit, streams.integers(n, 2**31)
-        drawn = kernels.resample(
+        drawn = resampling.resample(
             floats(past), fit.coefficients, fit.orders, self.pool, series, picks
         )
+        return self._in_units(drawn, series)
+
+    def _in_units(self, drawn: Floats, series: Ints) -> Floats:
         drawn *= self.scale[series]
         drawn += self.mean[series]
         return drawn
 
 
-SieveFitter = Callable[[Floats], Sieve]
+class WildSieve(Sieve):
+    """A sieve that leaves each residual in its place, and draws only its sign.
+
+    The draws so keep the series' outliers and the course of its variance.
+    """
+
+    def draw(self, series: Ints, streams: Streams) -> Floats:
+        fit, drawn = self.fit, random_signs(self.pool, series, streams)
+        resampling.run_in_place(drawn, fit.z, fit.coefficients, fit.orders, series)
+        return self._in_units(drawn, series)
 
 
-def fit_sieve(values: Floats) -> Sieve:
+def random_signs(pool: Floats, series: Ints, streams: Streams) -> Floats:
+    """A tile whose lane i is column ``series[i]`` of `pool`, with a random sign for each value."""
+    return resampling.with_signs(pool, series, streams.integers(len(pool) // 32 + 1, 2**32))
+
+
+SieveFitter = Callable[[Floats, str], Sieve]
+
+
+def fit_sieve(values: Floats, scheme: str = RESIDUAL) -> Sieve:
     """The sieve of each series of a (time, series) tile of at least `MIN_LENGTH` finite rows."""
     z, mean, scale = kernels.standardise(floats(values))
-    fit = fit_autoregression(without_clear_steps(z), None, penalty=_AIC)
+    # A wild sieve takes no step out: it may be one large innovation, which the draws must keep.
+    wild = scheme == WILD
+    fit = fit_autoregression(z if wild else without_clear_steps(z), None, penalty=_AIC)
     count = len(z) - fit.orders
-    pool = fit.residuals() * np.sqrt(count / (count - fit.orders - 1))
-    kernels.make_stationary(fit.coefficients, 1 - 0.5 / len(z))
-    return Sieve(fit, pool, mean, scale)
+    pool = fit.residuals()
+    pool *= np.sqrt(count / (count - fit.orders - 1))
+    if wild:
+        resampling.remove_bias(fit.coefficients, fit.orders, len(z))
+    resampling.make_stationary(fit.coefficients, 1 - 0.5 / len(z))
+    return (WildSieve if wild else Sieve)(fit, pool, mean, scale)

@@ -7,7 +7,6 @@ a series' order are zero. A series that cannot be fitted has a NaN intercept.
 import numpy as np
 
 from aggstudy.kernels.compiled import Floats, Ints, kernel
-from aggstudy.kernels.polynomials import is_stable
 
 # What is left of a sum of squares below this fraction is rounding error.
 EXACT = 1e-12
@@ -175,51 +174,3 @@ def even_moments(e: Floats) -> Floats:
             found[1, lane] += square * square
             found[2, lane] = max(found[2, lane], square)
     return found
-
-
-@kernel
-def make_stationary(coefficients: Floats, radius: float) -> None:
-    """Shrink each series' inverse roots, in place, until all are smaller than `radius`."""
-    polynomial = np.ones(len(coefficients))
-    for lane in range(coefficients.shape[1]):
-        for _ in range(10_000):
-            for lag in range(1, len(coefficients)):
-                polynomial[lag] = -coefficients[lag, lane]
-            if is_stable(polynomial, radius):
-                break
-            shrink = 1.0
-            for lag in range(1, len(coefficients)):
-                shrink *= 0.998
-                coefficients[lag, lane] *= shrink
-
-
-@kernel
-def resample(
-    past: Floats, coefficients: Floats, orders: Ints, pool: Floats, series: Ints, picks: Ints
-) -> Floats:
-    """Autoregressions about zero, whose innovations are drawn from the residuals in `pool`.
-
-    Lane i follows series ``series[i]``, and runs on from its values in `past`, which has the
-    latest first. `picks` are uniform on 0 to 2**31, one for each value drawn.
-    """
-    (total, lanes), n = picks.shape, len(pool)
-    top = 0
-    for lane in range(lanes):
-        top = max(top, orders[series[lane]])
-    x, weights = np.zeros((top + total, lanes)), np.empty((top + 1, lanes))
-    for lane in range(lanes):
-        for lag in range(top + 1):
-            weights[lag, lane] = coefficients[lag, series[lane]]
-        for t in range(min(orders[series[lane]], len(past))):
-            x[top - 1 - t, lane] = past[t, lane]
-    for t in range(total):
-        now = x[top + t]
-        for lane in range(lanes):
-            own = np.uint64(series[lane])
-            p = orders[own]
-            now[lane] = pool[np.uint64(p + (picks[t, lane] * (n - p) >> 31)), own]
-        for lag in range(1, top + 1):
-            weight, then = weights[lag], x[top + t - lag]
-            for lane in range(lanes):
-                now[lane] += weight[lane] * then[lane]
-    return x[top:]

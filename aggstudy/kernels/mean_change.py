@@ -1,7 +1,8 @@
 """Statistics for one change in the mean, each O(N) per series.
 
 Every kernel takes a (time, series) tile and returns the largest statistic and the index of the
-last observation before the change. It also fills `path`, unless that has no rows.
+last observation before the change. It also fills `path`, unless that has no rows, with values
+that have the sign of the shift.
 """
 
 import numpy as np
@@ -67,7 +68,7 @@ def _known_lr(x: Floats, row: Floats, path: Floats) -> Floats:
             where = if_greater(absolute(best), absolute(ratio), where, t)
             best = if_greater(absolute(best), absolute(ratio), best, ratio)
             if path.shape[0]:
-                store(path, t - 1, lane, absolute(ratio))
+                store(path, t - 1, lane, ratio)
         store(found, 0, lane, best + 0.0 * score)
         store(found, 1, lane, where - 1.0)
     for lane in range(lanes):
@@ -156,7 +157,8 @@ def self_normalised(x: Floats, delay: int, path: Floats) -> Floats:
             where = if_greater(best, value, where, k - delay - 1)
             best = if_greater(value, best, value, best)
             if path.shape[0]:
-                store(path, k - delay - 1, lane, square_root(n * value))
+                root = square_root(n * value)
+                store(path, k - delay - 1, lane, if_greater(top, 0.0, -1.0 * root, root))
         store(found, 0, lane, best)
         store(found, 1, lane, where)
     for lane in range(lanes):
@@ -179,7 +181,7 @@ def scaled_cusum(sums: Floats, scale: Floats, path: Floats) -> Floats:
             found[1, lane] = k - 1.0 if better else found[1, lane]
         if path.shape[0]:
             for lane in range(lanes):
-                path[k - 1, lane] = abs(sums[k, lane]) / (scale[lane] * np.sqrt(n))
+                path[k - 1, lane] = -sums[k, lane] / (scale[lane] * np.sqrt(n))
     for lane in range(lanes):
         found[0, lane] /= scale[lane] * np.sqrt(n)
     return found

@@ -9,12 +9,13 @@ SHORTEST = 5
 
 
 @kernel
-def scan(e: Floats, coefficients: Floats, orders: Ints, path: Floats) -> Floats:
+def scan(e: Floats, coefficients: Floats, orders: Ints, only: Floats, path: Floats) -> Floats:
     """Regress the centred residuals `e` on a constant and each filtered step, in O(N p).
 
     Returns the least residual sum of squares, the index of the last observation before that step,
-    the step's size, and the sum of squares with no step. `path`, unless it has no rows, keeps the
-    least sum of squares that any call has found for each time.
+    the step's size, and the sum of squares with no step. `only`, unless it is empty, is the one
+    index that each series may have. `path`, unless it has no rows, keeps the least sum of squares
+    that any call has found for each time, with the sign of its step.
     """
     n, lanes = e.shape
     found = np.zeros((4, lanes))
@@ -26,8 +27,11 @@ def scan(e: Floats, coefficients: Floats, orders: Ints, path: Floats) -> Floats:
     # to all of them, and its square.
     response, first, second = np.ones(lanes), np.zeros(lanes), np.zeros(lanes)
     score, share, slope = np.zeros(lanes), np.empty(lanes), np.empty(lanes)
+    low, high = np.empty(lanes), np.empty(lanes)
     for lane in range(lanes):
         share[lane] = 1.0 / (n - orders[lane])
+        low[lane] = max(orders[lane], only[lane]) if len(only) else orders[lane]
+        high[lane] = only[lane] + 1 if len(only) else n
     for t in range(n - 1, 0, -1):
         if 0 < n - 1 - t < len(coefficients):
             for lane in range(lanes):
@@ -43,17 +47,19 @@ def scan(e: Floats, coefficients: Floats, orders: Ints, path: Floats) -> Floats:
             slope[lane] = score[lane] / (second[lane] - share[lane] * first[lane] * first[lane])
         for lane in range(lanes):
             gain = slope[lane] * score[lane]
-            better = (gain >= best[lane]) & (t > orders[lane])
+            better = (gain >= best[lane]) & (t > low[lane]) & (t <= high[lane])
             best[lane] = gain if better else best[lane]
             where[lane] = t - 1.0 if better else where[lane]
             size[lane] = slope[lane] if better else size[lane]
         if path.shape[0]:
             for lane in range(lanes):
                 left = squares[lane] - slope[lane] * score[lane]
-                if t > orders[lane] and left == left and not path[t - 1, lane] <= left:
-                    path[t - 1, lane] = left
+                if t > orders[lane] and left > 0.0 and not abs(path[t - 1, lane]) <= left:
+                    path[t - 1, lane] = -left if slope[lane] < 0.0 else left
     for lane in range(lanes):
-        found[0, lane] = squares[lane] - best[lane]
+        found[0, lane] = (
+            squares[lane] - best[lane] if best[lane] >= 0.0 or not len(only) else np.nan
+        )
     return found
 
 

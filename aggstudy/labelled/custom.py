@@ -1,24 +1,122 @@
-"""The user's own statistic, under the same rules as the built-in ones."""
+"""Calling the user's function on a tile, under the same rules as the built-in methods."""
 
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from aggstudy.errors import InputError
-from aggstudy.kernels import status
-from aggstudy.kernels.compiled import Floats
+from aggstudy.errors import CodeError, InputError
+from aggstudy.kernels import status, tiles
+from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import STATUS_ATTRS, map_series
 from aggstudy.labelled.series import SeriesLike
 
 
+@dataclass(frozen=True)
+class Code:
+    """A user's `function` of a series, with its `options`.
+
+    An error names the replicate if the series are `numbered` as replicates.
+    """
+
+    name: str
+    function: Callable[..., Any]
+    vectorized: bool
+    options: Mapping[str, Any] = field(default_factory=dict)
+    numbered: bool = True
+
+    def __call__(self, batch: Batch) -> Results:
+        """The ``"statistic"`` and whatever else the function returns, as floats."""
+        n, count = batch.values.shape
+        if self.vectorized:
+            returned = self._named(self._together(batch))
+        else:
+            each = [self._alone(row, batch, lane) for lane, row in enumerate(_rows(batch))]
+            returned = {"statistic": each}
+            if any(isinstance(one, Mapping) for one in each):
+                each = [self._named(one) for one in each]
+                names = dict.fromkeys(name for one in each for name in one)
+                blank = {k: np.full(n, np.nan) if k == "path" else np.nan for k in names}
+                returned = {k: [one.get(k, blank[k]) for one in each] for k in names}
+        return {
+            name: self._numbers(name, values, (count, n) if name == "path" else (count,))
+            for name, values in returned.items()
+        }
+
+    def _alone(self, values: Floats, batch: Batch, lane: int) -> Any:
+        try:
+            return self.function(values, **self.options)
+        except Exception as error:
+            replicate = int(batch.replicate[lane]) if self.numbered else None
+            where = "" if replicate is None else f" on replicate {replicate}"
+            raise CodeError(self._describe(error) + where, replicate) from error
+
+    def _together(self, batch: Batch) -> Any:
+        try:
+            return self.function(_rows(batch), **self.options)
+        except Exception as error:
+            failure = error
+        # Each series is tried alone, to find the one at fault. A function that needs several, as
+        # one that squeezes its input does, then fails in some other way.
+        for lane, row in enumerate(_rows(batch)):
+            try:
+                self._alone(row[None], batch, lane)
+            except CodeError as error:
+                if type(error.__cause__) is type(failure):
+                    raise
+        count = len(batch.replicate)
+        raise CodeError(
+            f"{self._describe(failure)} on {count} series together, and on none of them alone: "
+            "a vectorized function gets a (series, time) array"
+        ) from failure
+
+    def _describe(self, error: Exception) -> str:
+        source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == source]
+        line = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        return f"{self.name} raised {type(error).__name__}: {error}{line}"
+
+    def _named(self, returned: Any) -> Mapping[str, Any]:
+        if not isinstance(returned, Mapping):
+            return {"statistic": returned}
+        if "statistic" not in returned:
+            raise InputError(
+                f'{self.name} returned a dict of {list(returned)}: it must hold "statistic" too'
+            )
+        return returned
+
+    def _numbers(self, name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+        try:
+            array = np.asarray(values)
+            if self.vectorized and name != "statistic" and array.ndim == 0:
+                array = np.broadcast_to(array, shape)
+            if array.shape == shape and array.dtype.kind in "iufb":
+                return array.astype(float)
+        except ValueError:  # the series gave different shapes
+            pass
+        raise InputError(
+            f"{self.name} must return one real number for each "
+            f"{'observation' if name == 'path' else 'series'} as its {name}, or NaN. For several "
+            "numbers, use aggstudy.statistic and return a dict with a name for each"
+        )
+
+
+def _rows(batch: Batch) -> Floats:
+    """A copy as (series, time), which the function may alter. The kernel frees Python's lock."""
+    n, count = batch.values.shape
+    return tiles.gather(floats(batch.values), np.arange(n), np.arange(count))
+
+
 def apply(
     function: Callable[[Floats], Any], x: SeriesLike, *, vectorized: bool = False, dim: str = "time"
 ) -> xr.DataArray:
-    """Compute your own statistic on every series.
+    """Compute one number of every series. For a test with options and a tail, see `statistic`.
 
     Parameters
     ----------
@@ -46,23 +144,21 @@ def apply(
     """
     if not callable(function):
         raise InputError(f"function = {function!r} cannot be called: write apply(function, x)")
-    name = getattr(function, "__name__", "statistic")
-    method = Method(partial(_call, function, vectorized), {"statistic": Output(name)})
+    code = Code(getattr(function, "__name__", "statistic"), function, vectorized)
+    method = Method(partial(_statistic, code), {"statistic": Output(code.name)})
     result = map_series(method, x, dim=dim)
     return result["statistic"].assign_coords(status=result.status.assign_attrs(STATUS_ATTRS))
 
 
-def _call(function: Callable[[Floats], Any], vectorized: bool, batch: Batch) -> Results:
-    rows = batch.values.T.copy()
-    returned = function(rows) if vectorized else [function(row) for row in rows]
+def _statistic(code: Code, batch: Batch) -> Results:
     try:
-        values = np.asarray(returned)
-        if values.shape != (len(rows),) or values.dtype.kind not in "iufb":
-            raise ValueError
-    except ValueError:
+        values, *further = code(batch).values()
+    except CodeError as error:  # callers of apply catch their function's own exception
+        raise error.__cause__ or error from None
+    if further:
         raise InputError(
             "the function given to apply must return one real number for each series: "
-            "call apply once for each statistic"
-        ) from None
+            "for several, use aggstudy.statistic"
+        )
     codes = np.where(np.isnan(values), status.SINGULAR, status.OK)
-    return {"statistic": values.astype(float), "status": codes.astype(np.int8)}
+    return {"statistic": values, "status": codes.astype(np.int8)}

@@ -78,7 +78,8 @@ def test_odd_series_never_stop_the_others(name):
 @pytest.mark.parametrize("name", ["lr-estimated", "cusum", "cusum-squares", "acf-cusum"])
 def test_the_pvalue_is_the_rank_among_the_sieves_draws(name):
     x, test = ar_series([0.6], 90, seed=2), SCALE_FREE[name]
-    draws = xr.DataArray(fit_sieve(x[:, None]).sample(99, seed=0), dims=("time", "draw"))
+    sieve = fit_sieve(x[:, None], "wild" if name in ("lr-estimated", "cusum") else "residual")
+    draws = xr.DataArray(sieve.sample(99, seed=0), dims=("time", "draw"))
     drawn, result = test(draws).statistic, test(x, bootstrap=99)
     assert result.pvalue == (1 + (drawn >= result.statistic).sum()) / 100
     warp = map_series(build_test(name).method(bootstrap="warp", seed=0), x)

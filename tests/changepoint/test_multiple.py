@@ -37,7 +37,8 @@ def test_every_test_finds_two_changes_of_its_kind(name):
         x *= 1 + 3 * (after(x, 150) & ~after(x, 350))
     else:
         x += 2 * after(x, 150) + 2 * after(x, 350)
-    options = {"lr": {"model": ag.ARIMA()}, "cusum-known": {"scale": 1.0}}.get(name, {})
+    options = {"cusum-known": {"scale": 1.0}}.get(name, {})
+    options |= {"model": ag.ARIMA()} if name in ("lr", "lr-exact") else {}
     result = ag.find_changes(x, name, 0.02, bootstrap=499, fit=False, **options)
     np.testing.assert_allclose(result.location, [150, 350], atol=15)
 

@@ -1,15 +1,19 @@
 """Studies of change tests: percentiles, size and power."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, cast
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import ConfigDict
 
 from aggstudy.changepoint.base import ChangeTest
-from aggstudy.changepoint.registry import TESTS, build_test, known_options
+from aggstudy.changepoint.bootstrap import RESIDUAL, WILD
+from aggstudy.changepoint.mean import DISTORTED, KnownLR, MeanTest, is_fraction
+from aggstudy.changepoint.own import OwnTest, Statistic, known_options
+from aggstudy.changepoint.registry import TESTS, build_test
 from aggstudy.changepoint.sieve import Sieve, fit_sieve
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo, rows
@@ -26,11 +30,12 @@ from aggstudy.studies.experiments.base import (
     figure,
     filled,
 )
-from aggstudy.studies.sections import Section, names_in
-from aggstudy.summaries import alpha_axis, percent_axis, require_falling
+from aggstudy.studies.sections import Section
+from aggstudy.summaries import alpha_axis, percent_axis, require_falling, usual_q
 
 _BAND = {"band": ["lower", "value", "upper", "reach"]}
-_SIEVE_COST = 300.0  # nanoseconds per observation
+_SIEVE_COST = {RESIDUAL: 300.0, WILD: 30.0}  # nanoseconds per observation
+_TOLD = ("lr", "lr-exact", "cusum-known")  # the tests that are told the model
 
 
 class TestSection(Section):
@@ -41,50 +46,105 @@ class TestSection(Section):
     test: str
     label: str | None = None
     bootstrap: int | Literal["warp"] | None = None
-    critical: list[float] | None = None
+    critical: list[float] | list[list[float]] | None = None
     model: Literal["aggregate", "original", "rescaled"] | None = None
+    resample: Literal["wild", "residual"] | None = None
 
     @property
     def options(self) -> dict[str, Any]:
         """The options that go to the test itself."""
         return dict(self.model_extra or {})
 
+    def settled(self, legacy: bool) -> Self:
+        """The entry with its bootstrap's scheme written out, where the default has changed.
+
+        A `legacy` entry was stored when every bootstrap resampled residuals.
+        """
+        if self.resample or not self.bootstrap or self.test not in TESTS:
+            return self
+        if build_test(self.test).schemes[0] == RESIDUAL:
+            return self
+        return self.model_copy(update={"resample": RESIDUAL if legacy else WILD})
+
 
 class ChangeExperiment(Experiment):
-    """Each test runs without a change and, on a random stream of its own, with it."""
+    """Each test runs without a change and, on a random stream of its own, with it.
+
+    `code` holds the user's objects by name, and `axes` the values of every axis. `q` is None for
+    the percentiles that suit the tests' tails. `stationary` says how the series start.
+    """
 
     dim = "test"
     needs_null = True
 
     def __init__(
-        self, tests: Sequence[str | TestSection], q: Sequence[float], alpha: Sequence[float]
+        self,
+        tests: Sequence[str | TestSection],
+        q: Sequence[float] | None,
+        alpha: Sequence[float],
+        code: Mapping[str, Any] = {},
+        axes: Mapping[str, Any] = {},
+        stationary: bool = True,
     ) -> None:
-        self.q, self.alpha = percent_axis(q).values, alpha_axis(alpha).values
+        self.alpha, self.code, self.stationary = alpha_axis(alpha).values, code, stationary
         self.entries: dict[str, TestSection] = {}
+        # Each test at one setting of its options, for what does not depend on them.
+        self.tests: dict[str, ChangeTest] = {}
         for test in tests:
             entry = TestSection(test=test) if isinstance(test, str) else test
-            self._check(entry)
-            if self.entries.setdefault(entry.label or entry.test, entry) is not entry:
-                raise InputError(
-                    f"tests holds {entry.label or entry.test!r} twice: give each a label"
-                )
+            label = entry.label or entry.test
+            if self.entries.setdefault(label, entry) is not entry:
+                raise InputError(f"tests holds {label!r} twice: give each a label")
+            self.tests[label] = self._first(entry, axes)
+            self._check(entry, self.tests[label])
+        self.tails = [test.side for test in self.tests.values()]
+        self.q = percent_axis(usual_q(self.tails) if q is None else q).values
+        for name in self._further.keys() & {*self.variables(False), *self.variables(True)}:
+            raise InputError(f"the result has its own {name!r}: give your output another name")
 
-    def _check(self, entry: TestSection) -> None:
-        keys = (*TESTS[checks.choice("test", entry.test, TESTS)][1], *TestSection.model_fields)
-        known_options(entry.test, entry.options, keys)
-        if entry.model and entry.test not in ("lr", "cusum-known"):
-            raise InputError(f"the test {entry.test!r} takes no model: only lr and cusum-known do")
+    def _first(self, entry: TestSection, axes: Mapping[str, Any]) -> ChangeTest:
+        name, own = entry.test, self.code.get(entry.test)
+        texts = {key: value for key, value in entry.options.items() if isinstance(value, str)}
+        if name in TESTS and not isinstance(own, Statistic):
+            known_options(name, entry.options, (*TESTS[name][1], *TestSection.model_fields))
+            return build_test(name, **{k: v for k, v in entry.options.items() if k not in texts})
+        if name in TESTS:
+            raise InputError(f"{name!r} is a built-in test: give your statistic another name")
+        if not isinstance(own, Statistic):
+            mine = [key for key, item in self.code.items() if isinstance(item, Statistic)]
+            raise InputError(
+                f"test = {name!r} is not allowed. {checks.suggestion(name, [*TESTS, *mine])}. "
+                "For a test of your own, write it under @aggstudy.statistic, and give its file "
+                "with --code, or the function itself to Study"
+            )
+        swept = {k: np.ravel(axes[v]).tolist() for k, v in texts.items() if v in axes}
+        tried = [
+            own.tried(**entry.options | {key: v[k % len(v)] for key, v in swept.items()})
+            for k in range(max(map(len, swept.values()), default=1))
+        ]
+        outputs = dict.fromkeys(output for test in tried for output in test.outputs)
+        return own.build(tried[0].code.options, list(outputs))
+
+    def _check(self, entry: TestSection, test: ChangeTest) -> None:
+        if entry.model and entry.test not in _TOLD:
+            raise InputError(f"the test {entry.test!r} takes no model: only {', '.join(_TOLD)} do")
         if isinstance(entry.bootstrap, int):
             checks.whole("bootstrap", entry.bootstrap, 1)
-        if entry.critical is not None and (
-            entry.bootstrap or len(entry.critical) != len(self.alpha)
-        ):
+        test.checked_scheme(entry.resample)
+        if entry.resample and not entry.bootstrap:
+            raise InputError(f"the test {entry.test!r} has resample but no bootstrap: add one")
+        if entry.critical is None:
+            return
+        pairs = [isinstance(value, list) and len(value) == 2 for value in entry.critical]
+        plain = [not isinstance(value, list) for value in entry.critical]
+        fits = all(pairs if test.side == "both" else plain) and len(plain) == len(self.alpha)
+        if entry.bootstrap or not fits:
             raise InputError(
                 f"critical = {entry.critical} of the test {entry.test!r} is not allowed: give one "
-                f"value for each alpha in {self.alpha.tolist()}, and no bootstrap"
+                f"{'pair [lower, upper]' if test.side == 'both' else 'value'} for each alpha in "
+                f"{self.alpha.tolist()}, and no bootstrap"
             )
-        if entry.critical is not None:
-            require_falling(entry.critical, self.alpha)
+        require_falling(entry.critical, self.alpha, test.side)
 
     @property
     def methods(self) -> list[str]:
@@ -92,70 +152,122 @@ class ChangeExperiment(Experiment):
 
     @property
     def axes(self) -> Iterable[str]:
-        return names_in([entry.options for entry in self.entries.values()])
+        options = [entry.options.values() for entry in self.entries.values()]
+        return [value for values in options for value in values if isinstance(value, str)]
+
+    @cached_property
+    def _further(self) -> dict[str, Variable]:
+        """The outputs of the user's tests, but for those that only repeat an option's axis."""
+        names = [
+            name
+            for label, test in self.tests.items()
+            for name in (test.outputs if isinstance(test, OwnTest) else ())
+            if name not in ("pvalue", "path") and self.entries[label].options.get(name) != name
+        ]
+        titles = {"location": "last time before the change"}
+        return {name: Variable(titles.get(name, name)) for name in names}
+
+    @cached_property
+    def _described(self) -> str:
+        """The ``test`` and ``options`` of each method, as a test's own result has them."""
+        described = {}
+        for label, test in self.tests.items():
+            entry = self.entries[label]
+            told = {} if entry.model in (None, "aggregate") else {"model": entry.model}
+            options = json.dumps(test.options | entry.options | told, default=repr)
+            described[label] = {"test": test.title, "options": options}
+        return json.dumps(described)
 
     @property
     def records(self) -> Mapping[str, Variable]:
-        records = {"statistic": Variable("test statistic"), "pvalue": Variable("p-value")}
+        attrs = {"tail": self.tails, "tests": self._described}
+        records = {"statistic": Variable("test statistic", attrs=attrs)}
+        records["pvalue"] = Variable("p-value")
         if any(entry.bootstrap == "warp" for entry in self.entries.values()):
             records["bootstrap_statistic"] = Variable("statistic of one bootstrap draw")
-        return records
+        return records | self._further
 
     def variables(self, changed: bool) -> Mapping[str, Variable]:
         levels = {"alpha": self.alpha}
         nominal = figure("rejection_rate", "rejection rate at nominal critical values", levels)
         if changed:
             return figure("power", "size-adjusted power", levels) | nominal
-        band = "simulated critical value, with the order statistics behind its error"
+        title = "simulated critical value, with the order statistics behind its error"
+        band = Variable(title, levels | _BAND, attrs={"auxiliary": 1})
         return {
             **figure("percentile", "percentile of the statistic under the null", {"q": self.q}),
             **figure("size", "size at nominal critical values", levels),
             **nominal,
-            "critical_band": Variable(band, levels | _BAND, attrs={"auxiliary": 1}),
+            **dict.fromkeys(
+                montecarlo.BANDS["upper" if {*self.tails} == {"upper"} else "both"], band
+            ),
         }
 
+    def _scheme(self, method: str) -> str:
+        return self.tests[method].checked_scheme(self.entries[method].resample)
+
     def signature(self, method: str) -> Any:
-        return self.entries[method].model_dump(exclude={"label", "critical"})
+        entry = self.entries[method]
+        scheme = {"resample": self._scheme(method)} if entry.bootstrap else {}
+        return entry.model_dump(exclude={"label", "critical", "resample"}) | scheme
 
     def cost(self, method: str, n: Array, m: Array) -> Array:
-        entry = self.entries[method]
-        fixed = {key: value for key, value in entry.options.items() if not isinstance(value, str)}
+        entry, once, scheme = self.entries[method], self.tests[method].cost, self._scheme(method)
         draws = 1 if entry.bootstrap == "warp" else entry.bootstrap or 0
-        once = build_test(entry.test, **fixed).cost
-        sharing = [name for name, e in self.entries.items() if e.bootstrap and e.test != "lr"]
-        sieve = _SIEVE_COST / len(sharing) if method in sharing else 0.0
+        sharing = [
+            name
+            for name, test in self.tests.items()
+            if self.entries[name].bootstrap and not isinstance(test, KnownLR)
+            if self._scheme(name) == scheme
+        ]
+        sieve = _SIEVE_COST[scheme] / len(sharing) if method in sharing else 0.0
         return np.asarray(n // m * (once + draws * (once + 8) + sieve))
 
+    def _test(self, cell: Cell) -> ChangeTest:
+        entry, first = self.entries[cell.method], self.tests[cell.method]
+        options = {key: cell.value(value) for key, value in entry.options.items()}
+        if isinstance(first, OwnTest):
+            return cast(Statistic, self.code[entry.test]).build(options, first.outputs)
+        return build_test(entry.test, **options)
+
     def prepare(self, cell: Cell) -> Measure:
-        entry = self.entries[cell.method]
-        test = build_test(entry.test, **{k: cell.value(v) for k, v in entry.options.items()})
+        entry, test = self.entries[cell.method], self._test(cell)
         inputs = {}
-        if entry.test == "lr":
+        if isinstance(test, KnownLR):
             inputs["model"] = _assumed_model(entry, cell)
         elif entry.test == "cusum-known":
             inputs["scale"] = _long_run_deviation(_assumed_model(entry, cell))
-        return _TestMeasure(test, inputs, entry.bootstrap, cell.seed)
+        if (before := _before(test, cell)) is not None:
+            inputs["before"] = np.asarray(before)
+        return _TestMeasure(test, inputs, entry, cell.seed, cell.m)
+
+    def cautions(self, cell: Cell) -> list[str]:
+        entry = self.entries[cell.method]
+        if entry.test != "lr" or not self.stationary or entry.model not in (None, "aggregate"):
+            return []
+        test = cast(KnownLR, self._test(cell))
+        if not test.distorted(cell.aggregate_model, cell.n // cell.m, _before(test, cell)):
+            return []
+        return [f'The test "lr" {DISTORTED}. Use "lr-exact".']
 
     def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
-        statistic = records["statistic"]
-        nominal = self._nominal(self.entries[cell.method], records)
+        statistic, tail = records["statistic"], self.tests[cell.method].side
+        nominal = self._nominal(self.entries[cell.method], tail, records)
         summary = filled("rejection_rate", nominal)
         if null is not None:
-            return summary | filled(
-                "power", montecarlo.adjusted_power(statistic, null["critical_band"])
-            )
-        statistic = np.sort(statistic)
-        summary["critical_band"] = montecarlo.quantile_bands(statistic, 1 - self.alpha)
+            power = montecarlo.adjusted_power(statistic, null, self.alpha, tail)
+            return summary | filled("power", power)
+        summary |= montecarlo.critical_bands(statistic, self.alpha, tail)
         percentile = montecarlo.quantiles(statistic, self.q / 100)
         return summary | filled("size", nominal) | filled("percentile", percentile)
 
-    def _nominal(self, entry: TestSection, records: Results) -> montecarlo.Figure:
+    def _nominal(self, entry: TestSection, tail: str, records: Results) -> montecarlo.Figure:
         statistic = records["statistic"]
         if entry.critical is not None:
-            return montecarlo.exceedance(statistic, np.array(entry.critical))
+            return montecarlo.exceedance(statistic, np.array(entry.critical), tail)
         if entry.bootstrap == "warp":
-            bands = montecarlo.quantile_bands(records["bootstrap_statistic"], 1 - self.alpha)
-            return montecarlo.adjusted_power(statistic, bands)
+            bands = montecarlo.critical_bands(records["bootstrap_statistic"], self.alpha, tail)
+            return montecarlo.adjusted_power(statistic, bands, self.alpha, tail)
         if np.isnan(records["pvalue"]).all():  # no limit law: there is no nominal critical value
             return montecarlo.exceedance(statistic, np.full(len(self.alpha), np.nan))
         return montecarlo.rejection(records["pvalue"], self.alpha)
@@ -164,43 +276,68 @@ class ChangeExperiment(Experiment):
 @dataclass(frozen=True)
 class _TestMeasure(Measure):
     test: ChangeTest
-    inputs: Mapping[str, Floats]
-    bootstrap: int | str | None
+    inputs: Mapping[str, Array]
+    entry: TestSection
     seed: int
+    m: int
 
     @cached_property
     def _plain(self) -> Method:
         return self.test.method(pvalue=False)
 
     def _bootstrapped(self, sample: Sample) -> Method:
-        def shared_sieve(values: Floats) -> Sieve:
-            # It costs more than any test, and depends only on how the series were differenced.
-            key = (Sieve, self.test.differences)
+        def shared_sieve(values: Floats, scheme: str) -> Sieve:
+            # It costs more than most tests, and depends only on how the series were differenced.
+            key = (Sieve, scheme, self.test.differences)
             if key not in sample.shared:
-                sample.shared[key] = fit_sieve(values)
+                sample.shared[key] = fit_sieve(values, scheme)
             return cast(Sieve, sample.shared[key])
 
-        return self.test.method(bootstrap=self.bootstrap, seed=self.seed, fitter=shared_sieve)
+        bootstrap, resample = self.entry.bootstrap, self.entry.resample
+        return self.test.method(
+            bootstrap=bootstrap, seed=self.seed, resample=resample, fitter=shared_sieve
+        )
 
     def __call__(self, sample: Sample) -> Results:
-        method = self._plain if self.bootstrap is None else self._bootstrapped(sample)
+        method = self._plain if self.entry.bootstrap is None else self._bootstrapped(sample)
         count = len(sample.replicate)
         inputs = {name: value[None].repeat(count, 0) for name, value in self.inputs.items()}
         return method(Batch(sample.aggregated, sample.replicate, inputs), sample.codes)
 
     def records(self, results: Results) -> Results:
+        if isinstance(self.test, OwnTest):
+            if (index := results.get("location")) is None:
+                return results
+            return results | {"location": np.where(index >= 0, (index + 1) * self.m, np.nan)}
+        records = {k: v for k, v in results.items() if k not in ("location", *self.test.extras)}
         # Once for all tiles, since the limit law costs more to call than to compute.
-        if self.bootstrap is None and self.test.has_limit_law:
+        if self.entry.bootstrap is None and self.test.has_limit_law:
             good = results["status"] == 0
-            pvalue = np.full(len(good), np.nan)
+            records["pvalue"] = np.full(len(good), np.nan)
             if good.any():
-                pvalue[good] = self.test.tail({name: v[good] for name, v in results.items()})
-            return {**results, "pvalue": pvalue}
-        return results
+                records["pvalue"][good] = self.test.tail({k: v[good] for k, v in results.items()})
+        return records
+
+
+def _before(test: ChangeTest, cell: Cell) -> int | None:
+    """How many aggregates precede a test's date, if that is a time of the original series."""
+    if not isinstance(test, MeanTest) or test.at is None or is_fraction(test.at):
+        return None
+    if not isinstance(test.at, int) or not 0 < test.at < cell.n:
+        raise InputError(
+            f"at = {test.at!r} of the test {cell.method!r} is not allowed: give a fraction between "
+            f"0 and 1, or the last time before the change, from 1 to {cell.n - 1}"
+        )
+    return test.at // cell.m
 
 
 def _assumed_model(entry: TestSection, cell: Cell) -> Floats:
     """The model that the test is told: the right one, or one that ignores the aggregation."""
+    if cell.model is None:
+        raise InputError(
+            f"the test {entry.test!r} needs a known ARIMA model, and this study's process has "
+            'none: use "lr-estimated" or "cusum"'
+        )
     if entry.model in (None, "aggregate"):
         return cell.aggregate_model
     assumed = cell.model.copy()
