@@ -12,7 +12,7 @@ REDUCE = {"sum": np.sum, "mean": np.mean, "first": lambda b: b[0], "last": lambd
 
 def dated(start, periods, freq):
     values = np.random.default_rng(1).normal(size=periods)
-    return pd.Series(values, pd.date_range(start, periods=periods, freq=freq))
+    return pd.Series(values, pd.date_range(start, periods=periods, freq=freq, unit="s"))
 
 
 @given(

@@ -158,6 +158,8 @@ SPELLINGS = {
     "cftime": model_dates("1950", 40, "YS"),
     "days": YEARS.strftime("%Y-%m-%d"),
     "times": YEARS.strftime("%Y-%m-%dT%H:%M:%SZ"),
+    "digits": YEARS.strftime("%Y%m%d"),
+    "bytes": pd.Index(YEARS.strftime("%Y-%m-%d").to_numpy().astype("S").tolist()),
     "months": YEARS.strftime("%Y-%m"),
     "years": YEARS.strftime("%Y"),
     "quarters": YEARS.strftime("%YQ1"),
@@ -179,6 +181,12 @@ def test_reversed_repeated_and_skipped_dates_in_any_spelling(index):
         3,
     ]
     assert ag.cusum_test(series(index) + 20 * (np.arange(40) // 25)).location.dt.year == 1974
+
+
+@pytest.mark.parametrize("index", [YEARS, YEARS.to_period("Y"), YEARS.astype(str).astype(object)])
+def test_a_missing_time_is_named(index):
+    with pytest.raises(ag.InputError, match="observation 4 is missing"):
+        ag.cusum_test(pd.Series(range(40), index.where(np.arange(40) != 3)))
 
 
 def test_text_that_is_not_quite_a_date():
@@ -240,3 +248,28 @@ def test_forecasts_say_when_the_day_of_the_month_is_unknown():
 def test_by_position_all_whole_periods_count_and_no_others(index, m, expected):
     index = index.delete(5)
     assert totals(series(index, np.ones(len(index)), spacing="position"), m) == expected
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_masked_noleap_grid_from_days_to_a_file(lazy, tmp_path):
+    days = model_dates("0001-01-01", 8 * 365, "D")
+    values = np.random.default_rng(2).normal(size=(2, 3, len(days))) + 3 * (days.year > 5)
+    values[0, 1] = np.nan
+    grid = xr.DataArray(values, {"lat": [10.0, 20.0], "lon": [0.0, 5.0, 10.0], "time": days})
+    months = ag.aggregate(grid.chunk(lat=1) if lazy else grid, "month", "mean")
+    expected = grid.resample(time="MS").mean()
+    np.testing.assert_allclose(months.dropna("time", how="all"), expected)
+
+    tested, fitted = ag.cusum_test(months, "hac"), ag.fit(months, (1, 0, 0))
+    ahead = ag.forecast(months, fitted, 2, "year", "mean")
+    sea = expected.notnull().all("time").values
+    assert (tested.location.values[sea] == days[5 * 365 - 1]).all()
+    assert tested.location.isnull().values.tolist() == (~sea).tolist()
+    plain = expected.values[1, 2]
+    alone = ag.forecast(plain, ag.fit(plain, (1, 0, 0)), 2, 12, "mean")
+    np.testing.assert_allclose(ahead.forecast[1, 2], alone.forecast, rtol=1e-8)
+    assert list(ahead.time.values[1, 2]) == list(model_dates("0009-01-01", 2, "YE"))
+
+    for k, result in enumerate((months, tested, fitted, ahead)):
+        ag.save(result, tmp_path / f"{k}.nc")
+        xr.testing.assert_identical(ag.load(tmp_path / f"{k}.nc"), result.compute())

@@ -18,7 +18,8 @@ MONTHS = {"month": 1, "quarter": 3, "year": 12}
 def block_numbers(clock: Clock, slots: Ints, m: int | str, align: str) -> Ints:
     """The block of each slot, for slots outside the series too."""
     if isinstance(m, str):
-        _require_dates(clock.dated and step_in_days(clock) <= PERIODS[m] * 1.001, m)
+        daily = clock.unit == "business" and clock.step == 1
+        _require_dates(daily or (clock.dated and step_in_days(clock) <= PERIODS[m] * 1.001), m)
         return period_numbers(clock.dates_at(slots), m)
     if align == "start" or m == 1:
         return slots // m

@@ -12,8 +12,10 @@ from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled.dating import DAY, Calendar, dates_of
 
-_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d(:[\d:.]+)? ?(Z|[-+][\d:]+)?)?")
-_ISO_PERIOD = {"Y": r"\d{4}", "Q": r"\d{4}-?Q[1-4]", "M": r"\d{4}-(0[1-9]|1[0-2])"}
+_ISO_DAY = re.compile(
+    r"(\d{4}-\d\d-\d\d|[12]\d{3}[01]\d[0-3]\d)([T ]\d\d[\d:.]* ?(Z|[-+][\d:]+)?)?"
+)
+_ISO_PERIOD = {"Y": r"[12]\d{3}", "Q": r"[12]\d{3}-?Q[1-4]", "M": r"(?!0000)\d{4}-(0[1-9]|1[0-2])"}
 _LIKE_A_DATE = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)|\d+[-/.]\d+[-/.]\d+")
 
 
@@ -23,18 +25,23 @@ def plain_index(index: pd.Index) -> pd.Index:
     Periods, ISO text and Python's dates become pandas' dates. Zoned times keep their zone, unless
     they all have one time of day: those are local dates.
     """
+    if not isinstance(index, pd.MultiIndex) and index.hasnans:
+        raise InputError(
+            f"time must increase, but that of observation {index.isna().argmax() + 1} is missing: "
+            "remove the observations without a time"
+        )
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(np.asarray(index))
     kind = index.inferred_type
     if kind == "period":
         index = pd.PeriodIndex(index).to_timestamp()
-    elif kind == "string":
+    elif kind in ("string", "bytes"):
         index = _from_text(index)
     elif kind in ("date", "datetime", "datetime64") and index.dtype == object:
         index = _in_one_zone([pd.Timestamp(label) for label in index])
     elif kind in ("integer", "floating", "timedelta") and _is_boxed(index):
         index = pd.Index(index.to_numpy()).infer_objects()
-    if getattr(index, "tz", None) is not None and len(index) > 1 and not index.hasnans:
+    if getattr(index, "tz", None) is not None and len(index) > 1:
         dates = dates_of(index)
         assert dates is not None
         wall = dates.scheduled()
@@ -69,7 +76,7 @@ def _is_boxed(index: pd.Index) -> bool:
 
 def _from_text(index: pd.Index) -> pd.Index:
     """The dates in ISO text. Other text is left as names."""
-    texts = [str(label).strip() for label in index]
+    texts = [(t.decode(errors="replace") if isinstance(t, bytes) else t).strip() for t in index]
     if _ISO_DAY.fullmatch(texts[0]):
         return _in_one_zone([_iso_date(text) for text in texts])
     for period, pattern in _ISO_PERIOD.items():
@@ -78,7 +85,7 @@ def _from_text(index: pd.Index) -> pd.Index:
             return pd.DatetimeIndex(np.array(starts, "M8[D]").astype("M8[s]"))
     if _LIKE_A_DATE.search(texts[0]) and _LIKE_A_DATE.search(texts[-1]):
         warnings.warn(
-            f"times such as {texts[0]!r} are not ISO dates, so they count by position, and no "
+            f"times such as {texts[0]!r} are not read as dates, so they count by position, and no "
             "gap or wrong order is noticed: convert them with pandas.to_datetime",
             stacklevel=2,
         )

@@ -10,7 +10,7 @@ from aggstudy.labelled.clock import read_clock, show_time
 from aggstudy.labelled.finer import finer
 
 CALENDARS = ["noleap", "360_day", "all_leap", "julian", "standard"]
-BY_WEEKDAY = ["WOM-3FRI", "WOM-1MON", "LWOM-THU"]
+BY_WEEKDAY = ["WOM-3FRI", "WOM-1MON", pd.offsets.LastWeekOfMonth(weekday=3)]
 
 
 def model_dates(start, periods, freq, calendar="noleap"):

@@ -107,9 +107,9 @@ class _ModelTicks(Locator):
             months, step = np.arange(first, last + 1), _step(last - first, (1, 2, 3, 6))
             self.pattern, ticks = "%Y-%m", self.calendar.first_days(months[months % step == 0])
         else:
-            step = _step(24 * (high - low), (1, 3, 6, 12, 24, 48, 120, 240, 480)) / 24
-            self.pattern = "%Y-%m-%d" if step >= 1 else "%m-%d %H:%M"
-            ticks = step * np.arange(low // step, high // step + 1)
+            days = _step(24 * (high - low), (1, 3, 6, 12, 24, 48, 120, 240, 480)) / 24
+            self.pattern = "%Y-%m-%d" if days >= 1 else "%m-%d %H:%M"
+            ticks = days * np.arange(low // days, high // days + 1)
         return ticks[(ticks >= low) & (ticks <= high)]
 
     def text(self, days: float, _: Any = None) -> str:
