@@ -1,6 +1,5 @@
 """What a procedure saw over time: a test's statistic, and the curves of the differencing order."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from aggstudy.changepoint.autocovariance import AcfCusum
 from aggstudy.changepoint.mean import Cusum
+from aggstudy.changepoint.options import options_of
 from aggstudy.changepoint.parameters import CusumOfSquares, ScoreCusum
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks
@@ -175,8 +175,8 @@ def _limit_critical(line: xr.Dataset, alpha: float) -> float:
     kind = _WITH_LAW.get(line.attrs.get("test", ""))
     if kind is None or "bootstrap_failed" in line or line["statistic"].isnull():
         return np.nan
-    test = kind(**json.loads(line.attrs["options"]))
-    extras = {"p": np.atleast_1d(line["p"])} if "p" in line else {}
+    test = kind(**options_of(line))
+    extras = {name: np.atleast_1d(line[name]) for name in ("p", "share") if name in line}
 
     def excess(statistic: float) -> float:
         tail = test.tail({"statistic": np.array([statistic]), **extras})
