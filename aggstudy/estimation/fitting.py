@@ -1,16 +1,20 @@
 """`fit`: its arguments, and its way to labelled data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, overload
 
 import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.estimation.identification import warn_unidentified
 from aggstudy.estimation.joint import fit_jointly
 from aggstudy.estimation.likelihood import MaximumLikelihood
-from aggstudy.estimation.regression import estimate, lag_count
+from aggstudy.estimation.regression import lag_count
 from aggstudy.labelled import checks
+from aggstudy.labelled.axes import require_free
+from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.series import SeriesLike
 from aggstudy.models.varma import VARMA
 
@@ -33,6 +37,10 @@ def fit(
     *,
     mean: bool | None = ...,
     max_order: Sequence[int] = ...,
+    regressors: Any = ...,
+    missing: str = ...,
+    observed: str | None = ...,
+    span: Any = ...,
     restarts: bool = ...,
     joint: Literal[False] | None = ...,
     dim: str = ...,
@@ -44,6 +52,10 @@ def fit(
     *,
     mean: bool | None = None,
     max_order: Sequence[int] = (3, 3),
+    regressors: Any = None,
+    missing: str = "error",
+    observed: str | None = None,
+    span: Any = None,
     restarts: bool = True,
     joint: bool | None = None,
     dim: str = "time",
@@ -66,6 +78,17 @@ def fit(
         By default it is estimated only without differencing, as in R. Otherwise it is zero.
     max_order : (int, int)
         The highest p and q to select.
+    regressors : DataArray, Dataset, DataFrame, Series or array
+        Fit ``x = regressors @ beta + u``, where u follows the ARIMA model. They are matched to `x`
+        by their time labels, or else row by row, and may run on beyond it.
+    missing : {"error", "skip"}
+        Refuse a series with a gap, or take the exact likelihood of the values that it has.
+    observed : {"sum", "mean", "first", "last"}
+        Fit the model of the original series to its aggregates, or to a mixture such as years and
+        then months. As `aggregate` leaves them, each sits at the last time of its block.
+    span : int or array
+        With `observed`, the length of every block, or of the one that ends at each time. By
+        default a block starts after the value before, and the first is as long as the second.
     restarts : bool
         Also search from a few other points, and keep the highest maximum. Nearly cancelling roots
         give the likelihood several. False is quicker, and keeps the one that stage 2 leads to.
@@ -82,7 +105,9 @@ def fit(
         ``ar`` and ``ma`` over ``lag``, ``seasonal_ar`` and ``seasonal_ma`` over ``seasonal_lag``
         if there are any, ``mu`` and ``sigma2``, each with a standard error such as ``ar_se``;
         ``p``, ``q``, ``d``, ``seasonal_d``, ``period``; ``loglik``, ``aic``, ``bic``, ``nobs``;
-        ``stationary``, ``invertible`` and ``status``. It serves as a model wherever one is taken.
+        ``stationary``, ``invertible`` and ``status``. With `regressors`, ``beta`` and ``beta_se``
+        over ``regressor``; with `observed`, the flag ``identified``. It serves as a model wherever
+        one is taken.
 
     Examples
     --------
@@ -90,6 +115,10 @@ def fit(
     >>> result = ag.fit(ag.datasets.nile(), order=(1, 0, 1))
     >>> result.ar.values.round(3), result.ma.values.round(3), round(float(result.loglik), 3)
     (array([0.861]), array([-0.518]), -637.039)
+    >>> nile = ag.datasets.nile()
+    >>> dam = ag.fit(nile, order=(1, 0, 0), regressors=nile.time.dt.year > 1898)
+    >>> dam.beta.values.round(), dam.beta_se.values.round()
+    (array([-249.]), array([33.]))
     """
     given_p, d, given_q = _entries("order", (None, 0, None) if order is None else order, "p, d, q")
     d = checks.whole("d", d)
@@ -103,9 +132,19 @@ def fit(
     if "series" in getattr(x, "dims", ()) if joint is None else checks.flag("joint", joint):
         if any(seasonal[:3]):
             raise InputError("a joint fit has no seasonal terms: raise p, or pass joint=False")
+        if not (regressors is None and missing == "error" and observed is None and span is None):
+            raise InputError(
+                "a joint fit takes no regressors, gaps or aggregates: pass joint=False"
+            )
         return fit_jointly(x, p, d, q[0], mean, dim)
     estimator = MaximumLikelihood(p, q, d, *seasonal, mean, checks.flag("restarts", restarts))
-    return estimate(estimator.method(), x, dim)
+    data = Observations.of(x, dim, regressors, missing, observed, span)
+    require_free(["seasonal_lag"], data.x)
+    result = data.map(
+        replace(estimator, regressors=data.names, aggregated=data.aggregated).method()
+    )
+    warn_unidentified(result)
+    return result
 
 
 def _seasonal(value: Any) -> tuple[int, int, int, int]:

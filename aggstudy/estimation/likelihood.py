@@ -1,11 +1,15 @@
 """Stage 3: exact Gaussian maximum likelihood for a tile of series."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from aggstudy.errors import InputError
+from aggstudy.estimation.generalised import Table
+from aggstudy.estimation.identification import identify
 from aggstudy.estimation.regression import (
     LongOrder,
     arma_outputs,
@@ -14,17 +18,22 @@ from aggstudy.estimation.regression import (
     padded,
     settle,
 )
-from aggstudy.estimation.starts import starting_points
+from aggstudy.estimation.starts import starting_points, with_sparse_starts
 from aggstudy.kernels import hannan_rissanen as stages
-from aggstudy.kernels import likelihood, rows, status
-from aggstudy.kernels.compiled import Bools, Floats, floats, ints
+from aggstudy.kernels import rows, status
+from aggstudy.kernels.compiled import Array, Bools, Floats, Ints, floats, ints
 from aggstudy.kernels.maximise import Problem
 from aggstudy.labelled.batch import Batch, Method, Output, Results
+from aggstudy.labelled.pattern import Pattern
+from aggstudy.models.design import Design, filled, pattern_of
 
 # A Newton step evaluates the likelihood at a number of points that grows as the square of this.
 MOST_COEFFICIENTS = 32
 # Differences below this share of a series' size are its rounding errors.
 _ROUNDING = 1e-14
+
+# The likelihoods of some series of a batch, for given orders, with or without a mean.
+_Problems = Callable[[Ints, Ints, bool], Problem]
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,10 @@ class MaximumLikelihood:
         Whether to search from other points besides stage 2's estimate.
     errors
         Whether to give standard errors.
+    regressors
+        The names of those in ``batch.inputs["regressors"]``, over (series, time, regressor).
+    aggregated
+        Whether the batch's pattern may hold aggregates, which need not identify the model.
     """
 
     p: tuple[int, int]
@@ -52,6 +65,8 @@ class MaximumLikelihood:
     restarts: bool = True
     errors: bool = True
     long_order: LongOrder = (0, None)
+    regressors: tuple[str, ...] = ()
+    aggregated: bool = False
 
     def __post_init__(self) -> None:
         if self.size > MOST_COEFFICIENTS:
@@ -68,8 +83,16 @@ class MaximumLikelihood:
     @property
     def min_length(self) -> int:
         """More differences than parameters, and more than the longest seasonal lag."""
+        return self._parameters + 1 if self.aggregated else self._times
+
+    @property
+    def _parameters(self) -> int:
+        return self.size + self.mean + len(self.regressors) + 1
+
+    @property
+    def _times(self) -> int:
         span = max(self.seasonal_p, self.seasonal_q) * self.period
-        needs = (self.size + self.mean + 1, span, (self.long_order[1] or self.long_order[0]) + 1)
+        needs = (self._parameters, span, (self.long_order[1] or self.long_order[0]) + 1)
         return self.d + self.seasonal_d * self.period + max(needs) + 1
 
     def outputs(self) -> dict[str, Output]:
@@ -80,7 +103,12 @@ class MaximumLikelihood:
             for name in ("ar", "ma"):
                 title = f"seasonal {outputs[name].long_name}"
                 outputs[f"seasonal_{name}"] = Output(title, dims=over)
-        for name in (*rows.PARTS, "mu", "sigma2") if self.errors else ():
+        if self.regressors:
+            outputs["beta"] = beta_output(self.regressors)
+        if self.aggregated:
+            title = "whether the aggregates tell the estimate from all others"
+            outputs["identified"] = Output(title, dtype=np.bool_)
+        for name in (*rows.PARTS, "mu", "beta", "sigma2") if self.errors else ():
             if name in outputs:
                 title = f"standard error of the {outputs[name].long_name}"
                 outputs[f"{name}_se"] = Output(title, dims=outputs[name].dims)
@@ -99,41 +127,87 @@ class MaximumLikelihood:
         return Method(self._compute, self.outputs(), self.min_length)
 
     def _compute(self, batch: Batch) -> Results:
+        if batch.pattern is not None or self.regressors:
+            return self._compute_generally(batch)
         w = difference(batch.values, self.d, self.seasonal_d, self.period)
         y, centre, scale = stages.standardise(w, self.mean)
-        n, count = y.shape
-        e = stages.long_autoregression(y, *settle(self.long_order, n))[0]
-        chosen = stages.best_regression(y, e, *self.p, *self.q)[2]
-        results = {name: output.blank(count, n) for name, output in self.outputs().items()}
-        codes = np.full(count, status.SINGULAR, np.int8)
-        varies = scale > _ROUNDING * np.abs(batch.values).max(axis=0) * (n < len(batch.values))
-        for p, q in sorted(set(zip(*chosen[:2, varies].tolist(), strict=True))):
-            lanes = np.flatnonzero(varies & (chosen[0] == p) & (chosen[1] == q))
-            found, converged = self._estimate(floats(y[:, lanes]), floats(e[:, lanes]), p, q)
-            codes[lanes] = np.where(converged, status.OK, status.NOT_CONVERGED)
-            for name, values in found.items():
-                results[name][lanes] = values
-        with np.errstate(all="ignore"):
-            self._finish(results, centre, scale, n)
-        usable = np.isfinite(results["sigma2"]) & (results["sigma2"] > np.finfo(float).tiny)
-        codes[(codes == status.OK) & ~usable] = status.SINGULAR
-        return {**results, "status": codes}
+        varies = scale > _ROUNDING * np.abs(batch.values).max(axis=0) * (len(y) < len(batch.values))
+        codes = np.where(varies, status.OK, status.SINGULAR).astype(np.int8)
 
-    def _estimate(self, y: Floats, e: Floats, p: int, q: int) -> tuple[Results, Bools]:
+        def problem(lanes: Ints, orders: Ints, mean: bool) -> Problem:
+            return Problem(floats(y[:, lanes]), orders, mean)
+
+        return self._finish(self._search(y, codes, problem, None), centre, scale, len(y))
+
+    def _compute_generally(self, batch: Batch) -> Results:
+        """The fits with regressors, gaps or aggregates."""
+        design = Design(pattern_of(batch), self.d, self.seasonal_d, self.period)
+        count, k = batch.values.shape[1], len(self.regressors)
+        if design.nobs <= self._parameters or design.pattern.length < self._times:
+            return self._blank(count) | {"status": np.full(count, status.TOO_SHORT, np.int8)}
+        table = Table.of(design, batch, self.mean)
+        rough = filled(batch, table.first_effects[:, -k:] if k else None)
+        w = difference(rough, self.d, self.seasonal_d, self.period)
+        y = np.nan_to_num(stages.standardise(w, self.mean)[0])
+        pattern = None if design.pattern.complete else design.pattern
+        found = self._search(y, table.status, table.problem, pattern)
+        return self._finish(found, np.zeros(count), table.scale, design.nobs)
+
+    def _blank(self, count: int) -> Results:
+        return {name: output.blank(count, 0) for name, output in self.outputs().items()}
+
+    def _search(
+        self, y: Floats, codes: Array, problem: _Problems, pattern: Pattern | None
+    ) -> Results:
+        """The fits of the series whose code is OK. `y` gives the starts, and is standardised.
+
+        With a `pattern` it is partly made up, so the orders go by the exact BIC, not by stage 2.
+        """
+        e = stages.long_autoregression(y, *settle(self.long_order, len(y)))[0]
+        usable, tries = codes == status.OK, []
+        if pattern is None:
+            chosen = stages.best_regression(y, e, *self.p, *self.q)[2]
+            for p, q in sorted(set(zip(*chosen[:2, usable].tolist(), strict=True))):
+                tries.append((p, q, np.flatnonzero(usable & (chosen[0] == p) & (chosen[1] == q))))
+        elif usable.any():
+            every = product(*(range(low, high + 1) for low, high in (self.p, self.q)))
+            tries = [(p, q, np.flatnonzero(usable)) for p, q in every]
+        results, lowest = self._blank(len(codes)), np.full(len(codes), np.inf)
+        results["status"] = np.where(usable, status.NOT_CONVERGED, codes).astype(np.int8)
+        for p, q, lanes in tries:
+            sizes = (p, q, self.seasonal_p, self.seasonal_q)
+            own = problem(lanes, ints([*sizes, self.period]), self.mean)
+            starts = starting_points(floats(y[:, lanes]), floats(e[:, lanes]), sizes, self.restarts)
+            found, converged = self._estimate(own, starts, pattern)
+            criterion = math.log(len(own.y)) * (p + q) - 2 * found["loglik"]
+            better = converged & (criterion < lowest[lanes])
+            lowest[lanes[better]], results["status"][lanes[better]] = criterion[better], status.OK
+            for name, values in found.items():
+                results[name][lanes[better]] = values[better]
+        return results
+
+    def _estimate(
+        self, problem: Problem, starts: Floats, pattern: Pattern | None
+    ) -> tuple[Results, Bools]:
         """The fits of one order to standardised series, and whether they converged."""
-        sizes = (p, q, self.seasonal_p, self.seasonal_q)
-        orders, every = ints([*sizes, self.period]), np.arange(y.shape[1])
-        problem = Problem(y, orders, self.mean)
-        angles, converged = problem.maximise(starting_points(y, e, sizes, self.restarts))
+        sizes, every = tuple(problem.orders[:4].tolist()), np.arange(len(starts))
+        if pattern is not None:
+            starts = with_sparse_starts(starts, sizes, pattern)
+        angles, converged = problem.maximise(starts)
+        found: Results = {}
+        if self.aggregated:
+            angles, found["identified"] = identify(
+                problem, angles, pattern, self.d + self.seasonal_d
+            )
         points = problem.coefficients(angles)
-        at_best = likelihood.evaluate(y, every, points, orders, self.mean)
-        found = {
+        at_best = problem.profile(every, points)
+        found |= {
             **self._parts(points, sizes, "", 0.0),
-            "mu": at_best[likelihood.MEAN],
-            "sigma2": at_best[likelihood.VARIANCE],
-            "loglik": -at_best[likelihood.COST],
-            "p": np.full(len(every), p),
-            "q": np.full(len(every), q),
+            **self._effects(at_best.effects.T, ""),
+            "sigma2": at_best.variance,
+            "loglik": -at_best.cost,
+            "p": np.full(len(every), sizes[0]),
+            "q": np.full(len(every), sizes[1]),
         }
         for name, sign, side in (("stationary", -1, "ar"), ("invertible", 1, "ma")):
             parts = [found[part] for part in (side, f"seasonal_{side}") if part in found]
@@ -141,8 +215,15 @@ class MaximumLikelihood:
         if self.errors:
             errors = problem.standard_errors(angles)
             found |= self._parts(errors, sizes, "_se", np.nan)
-            found["mu_se"] = errors[:, -1] if self.mean else np.full(len(every), np.nan)
+            found |= self._effects(errors[:, sum(sizes) :], "_se")
+            if not self.mean:
+                found["mu_se"] = np.full(len(every), np.nan)
         return found, converged & found["stationary"] & found["invertible"]
+
+    def _effects(self, effects: Floats, suffix: str) -> Results:
+        """The columns of `effects` as the variables ``mu`` and ``beta``."""
+        beta = {"beta" + suffix: effects[:, 1:]} if self.regressors else {}
+        return {"mu" + suffix: effects[:, 0], **beta}
 
     def _parts(self, points: Floats, sizes: tuple[int, ...], suffix: str, fill: float) -> Results:
         """The columns of `points` as the variables ``ar``, ``ma`` and their seasonal kin."""
@@ -154,20 +235,31 @@ class MaximumLikelihood:
             for name, part, width in zip(rows.PARTS, parts, widths, strict=False)
         }
 
-    def _finish(self, results: Results, centre: Floats, scale: Floats, n: int) -> None:
+    def _finish(self, results: Results, centre: Floats, scale: Floats, n: int) -> Results:
         """Return to the units of the series, and add the criteria and the fixed orders."""
-        results["mu"] = centre + scale * results["mu"]
-        results["sigma2"] = results["sigma2"] * scale * scale
-        results["loglik"] -= n * (np.log(scale) + 0.5 * (1 + math.log(2 * math.pi)))
-        if self.errors:
-            results["mu_se"] *= scale
-            results["sigma2_se"] = results["sigma2"] * math.sqrt(2 / n)
-        count = results["p"] + results["q"] + self.seasonal_p + self.seasonal_q + self.mean + 1
+        with np.errstate(all="ignore"):
+            results["mu"] = centre + scale * results["mu"]
+            results["sigma2"] = results["sigma2"] * scale * scale
+            results["loglik"] -= n * (np.log(scale) + 0.5 * (1 + math.log(2 * math.pi)))
+            for name in results.keys() & {"beta", "beta_se"}:
+                results[name] *= scale[:, None]
+            if self.errors:
+                results["mu_se"] *= scale
+                results["sigma2_se"] = results["sigma2"] * math.sqrt(2 / n)
+        count = results["p"] + results["q"] + self._parameters - self.p[1] - self.q[1]
         results["aic"] = 2 * count - 2 * results["loglik"]
         results["bic"] = math.log(n) * count - 2 * results["loglik"]
         fixed = {"d": self.d, "seasonal_d": self.seasonal_d, "period": self.period, "nobs": n}
         for name, value in fixed.items():
             results[name][:] = value
+        usable = np.isfinite(results["sigma2"]) & (results["sigma2"] > np.finfo(float).tiny)
+        results["status"][(results["status"] == status.OK) & ~usable] = status.SINGULAR
+        return results
+
+
+def beta_output(names: tuple[str, ...]) -> Output:
+    """The variable of the regressors' coefficients."""
+    return Output("regression coefficient", dims={"regressor": list(names)})
 
 
 def difference(tile: Floats, d: int, seasonal_d: int, period: int) -> Floats:

@@ -79,14 +79,9 @@ def hannan_rissanen(
         checks.flag("demean", demean),
         long_range(long_order),
     )
-    return estimate(estimator.method(), x, dim)
-
-
-def estimate(method: Method, x: Any, dim: str) -> xr.Dataset:
-    """The fit of every series of `x`."""
     x = as_series(x, dim)
     require_free(["seasonal_lag"], x)
-    return map_series(method, x, dim=dim)
+    return map_series(estimator.method(), x, dim=dim)
 
 
 @dataclass(frozen=True)

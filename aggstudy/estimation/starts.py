@@ -10,6 +10,7 @@ import numpy as np
 
 from aggstudy.kernels import hannan_rissanen as stages
 from aggstudy.kernels.compiled import Floats
+from aggstudy.labelled.pattern import Pattern
 
 # The modulus of the added roots, and the cosines of the angles of complex ones.
 _MODULUS = 0.9
@@ -44,6 +45,21 @@ def starting_points(y: Floats, e: Floats, orders: tuple[int, ...], restarts: boo
             more[:, :, p + q] = _MODULUS, -_MODULUS
         points = np.concatenate([points, more if seasonal_p else more[:, :1]], axis=1)
     return points
+
+
+def with_sparse_starts(starts: Floats, orders: tuple[int, ...], pattern: Pattern) -> Floats:
+    """`starts`, and those that a series needs whose gaps were bridged by straight lines.
+
+    Such lines hide a negative root. Between values m apart a root shows as its m-th power, so the
+    likelihood is flat around zero, and a search has to start where that power is not small.
+    """
+    if not any(orders[:2]):
+        return starts
+    m = float(np.median(np.diff(pattern.ends)))
+    roots = [0.5 ** (1 / m)] + [0.3] * (m > 1)
+    more = np.zeros((len(starts), 2 * len(roots), starts.shape[2]))
+    more[:, :, 0] = np.outer(roots, (1, -1)).ravel()
+    return np.concatenate([starts, more], axis=1)
 
 
 def _stage_two(y: Floats, e: Floats, p: int, q: int) -> Floats:

@@ -1,7 +1,8 @@
 """`forecast`: the labelled forecasts of a series or of its aggregates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -10,18 +11,32 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.forecasting import vector
-from aggstudy.forecasting.targets import STEP_ATTRS, Blocks, Targets, shared_block, step_labels
-from aggstudy.forecasting.tiles import forecast_aggregated, forecast_tile, shortest_history
-from aggstudy.kernels.compiled import Array, Ints, floats
+from aggstudy.forecasting.targets import (
+    STEP_ATTRS,
+    Blocks,
+    Targets,
+    block_times,
+    shared_block,
+    step_labels,
+)
+from aggstudy.forecasting.tiles import (
+    forecast_aggregated,
+    forecast_batch,
+    forecast_tile,
+    shortest_history,
+    targets_after,
+)
+from aggstudy.kernels.compiled import Bools, Ints
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import require_free, require_matching
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.calendar import ALIGN
-from aggstudy.labelled.clock import Clock
-from aggstudy.labelled.series import as_series, clock_of, groups
+from aggstudy.labelled.observations import Observations
+from aggstudy.labelled.series import clock_of
 from aggstudy.models.aggregate import without_order
 from aggstudy.models.arima import model_table
+from aggstudy.models.design import pattern_of
+from aggstudy.models.smoothing import effect_inputs, effects_of
 from aggstudy.models.varma import VARMA
 from aggstudy.models.weights import block_orders, over_series
 
@@ -46,6 +61,11 @@ def forecast(
     approach: str = "disaggregate",
     level: float = 0.95,
     align: str = "start",
+    regressors: Any = None,
+    missing: str = "error",
+    observed: str | None = None,
+    span: Any = None,
+    estimated_mean: bool = False,
     dim: str = "time",
 ) -> xr.Dataset:
     """Forecast a series, or its aggregates, from a model of the series.
@@ -70,6 +90,12 @@ def forecast(
         from its own past alone and aggregate those.
     level : float
         The coverage of the interval from ``lower`` to ``upper``, for normal innovations.
+    regressors, missing, observed, span
+        As in `fit`. The regressors must have their future values as well as their past ones.
+    estimated_mean : bool
+        Widen the intervals by the error in the estimated mean or drift, and in the regressors'
+        coefficients. These are then estimated from `x`, given the model's ARMA part, which on the
+        series of a fit gives the fit's own values. A model without a mean keeps none.
 
     Returns
     -------
@@ -93,31 +119,47 @@ def forecast(
     z, wanted, (labels, orders) = half_width(level), step_labels(steps), block_orders(m)
 
     dims: dict[str, Any] = {"step": wanted}
+    afresh = checks.flag("estimated_mean", estimated_mean)
+    solve: Callable[[Batch, Targets], Results]
     if isinstance(model, VARMA):
+        if afresh or missing != "error" or any(a is not None for a in (regressors, observed, span)):
+            raise InputError(
+                "regressors, missing, observed and estimated_mean need an ARIMA, not a VARMA: "
+                "forecast each series by its own model"
+            )
         problem = vector.Problem.of(x, model, weights, approach, dim)
-        x, inputs, shortest, k = problem.x, problem.inputs, 1, len(problem.series)
-        solve: Callable[[Batch, Targets], Results] = problem.solver
+        data, inputs, shortest = Observations(problem.x, dim), problem.inputs, 1
+        solve, k = problem.solver, len(problem.series)
         dims = dims if over_series(weights) else {"series": problem.series, **dims}
     else:
-        x, table = as_series(x, dim), model_table(model)
-        inputs, k = {"model": table}, None
-        solve = _aggregate_first if approach == "aggregate" else _model_first
-        known = table.chunks is None and approach != "aggregate"
+        data, table = (
+            Observations.of(x, dim, regressors, missing, observed, span),
+            model_table(model),
+        )
+        _check_observed(data, model, approach)
+        data, inputs = effect_inputs(model, data, afresh)
+        inputs = {"model": table, **{n: v for n, v in inputs.items() if afresh or n == "beta"}}
+        solve, k = partial(_solve, approach == "aggregate", afresh), None
+        known = table.chunks is None and approach != "aggregate" and not data.aggregated
         shortest = int(shortest_history(table.values).min()) if known else 1
-    require_free([*_LONG_NAMES, "step", "status"], x, *inputs.values())
-    require_matching(x, *inputs.values())
+    require_free([*_LONG_NAMES, "step", "status"], data.x, *inputs.values())
+    for item in inputs.values():
+        require_matching(data.x, item)
     if labels.ndim or orders != [1]:
-        x = without_order(x, labels)
+        data = replace(data, x=without_order(data.x, labels))
         inputs = {name: without_order(item, labels) for name, item in inputs.items()}
 
     outputs = {name: Output(text, dims=dims) for name, text in _LONG_NAMES.items()}
     parts = []
     for order in orders:
         blocks = Blocks(order, how, weights, align, int(wanted.max()), k)
-        _check_blocks(blocks, x, dim, approach)
-        method = Method(_Compute(solve, blocks, wanted, z), outputs, shortest, allow_constant=True)
-        part = map_series(method, x, dim=dim, inputs=inputs)
-        parts.append(part.assign_coords({dim: _dates(x, dim, blocks, wanted)}))
+        _check_blocks(blocks, data.x, dim, approach)
+        compute = _Compute(solve, blocks, wanted, z)
+        part = data.map(
+            Method(compute, outputs, shortest, allow_constant=True), inputs, compute.reach
+        )
+        times = block_times(_extent(data), dim, blocks, wanted, across_gaps=data.skip)
+        parts.append(part.assign_coords({dim: times}))
     result = _join(parts, labels, dim)
     result["step"].attrs = dict(STEP_ATTRS)
     return result.assign_attrs(approach=approach, level=float(level))
@@ -130,12 +172,22 @@ def half_width(level: Any) -> float:
     return -NormalDist().inv_cdf((1 - float(checks.fractions("level", level))) / 2)
 
 
-def _model_first(batch: Batch, targets: Targets) -> Results:
-    return forecast_tile(batch.values, batch.inputs["model"], targets)
+def _check_observed(data: Observations, model: Any, approach: str) -> None:
+    if data.aggregated and approach == "aggregate":
+        raise InputError("with observed=, the values are the aggregates to use: leave approach out")
+    if not data.aggregated and "identified" in getattr(model, "data_vars", ()):
+        raise InputError(
+            "this fit was made with observed=, so it describes the original series: say here too "
+            "what x holds, as observed='sum'. That also suits the original series itself"
+        )
 
 
-def _aggregate_first(batch: Batch, targets: Targets) -> Results:
-    return forecast_aggregated(batch.values, batch.inputs["model"], targets)
+def _solve(whole: bool, afresh: bool, batch: Batch, targets: Targets) -> Results:
+    """The forecasts from every value, or from the `whole` blocks."""
+    models = batch.inputs["model"]
+    if afresh or batch.pattern is not None or "regressors" in batch.inputs:
+        return forecast_batch(batch, models, targets, effects_of(batch, afresh), whole)
+    return (forecast_aggregated if whole else forecast_tile)(batch.values, models, targets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +205,13 @@ class _Compute:
         interval = {"lower": point - half, "upper": point + half}
         return {**results, "forecast": point, "variance": variance, **interval}
 
+    def reach(self, batch: Batch) -> Bools:
+        """The times that the targets hold."""
+        assert batch.clock is not None
+        return (
+            targets_after(pattern_of(batch).length, self.blocks.targets(batch.clock)).weights != 0
+        )
+
 
 def _check_blocks(blocks: Blocks, x: xr.DataArray, dim: str, approach: str) -> None:
     """Raise now what would otherwise be raised only when a lazy result is computed."""
@@ -166,39 +225,13 @@ def _check_blocks(blocks: Blocks, x: xr.DataArray, dim: str, approach: str) -> N
             shared_block(targets)
 
 
-def _dates(x: xr.DataArray, dim: str, blocks: Blocks, steps: Ints) -> xr.Variable:
-    """The last time of each block. Series may end at different times, so each has its own."""
-    clock = clock_of(x, dim)
-    timed = clock.unit != "position" and clock.labels.dtype.kind in "Mm"
-    dtype = clock.labels.dtype if timed else np.dtype(float)
-    dates: xr.Variable = xr.apply_ufunc(
-        _block_ends,
-        x.variable,
-        kwargs={"clock": clock, "blocks": blocks, "steps": steps, "kind": dtype},
-        input_core_dims=[[dim]],
-        output_core_dims=[["step"]],
-        dask="parallelized",
-        output_dtypes=[dtype],
-        dask_gufunc_kwargs={"output_sizes": {"step": len(steps)}},
-    )
-    dates.attrs = {"long_name": "last time of the block"}
-    return dates
-
-
-def _block_ends(x: Array, clock: Clock, blocks: Blocks, steps: Ints, kind: np.dtype[Any]) -> Array:
-    rows = floats(x.reshape(-1, x.shape[-1]))
-    out = np.full((len(rows), len(steps)), np.nan if kind.kind == "f" else "NaT", kind)
-    for group in groups(rows, clock):
-        n, own = len(group.positions), group.clock
-        # One observation of a longer clock does not tell how far apart its successors are.
-        if own.skipped or not (n > 1 or n == len(clock.labels)):
-            continue
-        slots = n - 1 + blocks.targets(own).ends[steps - 1]
-        if own.unit == "position":
-            out[group.members] = clock.at(group.positions[0] + slots * own.step)
-        else:
-            out[group.members] = own.at(slots)
-    return out.reshape(*x.shape[:-1], len(steps))
+def _extent(data: Observations) -> xr.DataArray:
+    """A series that ends where each of `data` does, on the clock of its forecasts."""
+    if not data.aggregated:
+        return data.x
+    seen = data.x.variable.notnull()
+    ahead = seen[..., ::-1].cumsum(data.dim)[..., ::-1]
+    return data.x.copy(data=ahead.where(ahead > 0).data)
 
 
 def _join(parts: list[xr.Dataset], labels: xr.DataArray, dim: str) -> xr.Dataset:

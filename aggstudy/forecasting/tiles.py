@@ -1,22 +1,24 @@
 """Forecasts of a tile of series, each with its own model, by both approaches."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from aggstudy.forecasting.targets import Targets, shared_block
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Floats, floats, ints
-from aggstudy.kernels.covariance import precise_start_root
-from aggstudy.kernels.extended import extend
 from aggstudy.kernels.forecast import (
     add_squares,
     combine,
     continue_series,
-    plain_start_root,
     shock_variances,
 )
 from aggstudy.kernels.tiles import columns
-from aggstudy.labelled.batch import Results
+from aggstudy.labelled.batch import Batch, Results
+from aggstudy.labelled.pattern import Pattern
 from aggstudy.models.aggregate import aggregate_models, failure
+from aggstudy.models.design import pattern_of
+from aggstudy.models.smoothing import estimate_targets, start_root
 from aggstudy.models.weights import Weights
 
 UNIT = Weights(np.ones(1))
@@ -39,6 +41,46 @@ def forecast_aggregated(values: Floats, models: Floats, targets: Targets) -> Res
     return _forecast(totals, models, block, Targets.regular(UNIT, len(targets.ends)))
 
 
+def forecast_batch(
+    batch: Batch, models: Floats, targets: Targets, effects: Floats, whole: bool = False
+) -> Results:
+    """As `forecast_tile`, for a batch with any pattern, and with regressors.
+
+    `effects` has each series' mean and regressors' coefficients, with NaN for those to estimate.
+    With `whole`, the forecasts are from the past blocks alone that have all their values.
+    """
+    n = pattern_of(batch).length
+    seen = _whole_blocks(batch, targets) if whole else batch
+    if seen is None or targets.history > n:
+        return failed(len(models), len(targets.ends), status.TOO_SHORT)
+    found = estimate_targets(seen, models, effects, targets_after(n, targets))
+    return {"forecast": found["estimate"], "variance": found["variance"], "status": found["status"]}
+
+
+def targets_after(n: int, targets: Targets) -> Pattern:
+    """The targets of a series of `n` times, as far as they lie after its start."""
+    ends, weights = n - 1 + targets.ends, np.zeros(n + targets.ends[-1])
+    block, lag = np.nonzero(
+        targets.weights * (np.arange(targets.weights.shape[1]) <= ends[:, None])
+    )
+    weights[ends[block] - lag] = targets.weights[block, lag]
+    return Pattern(weights, ints(ends))
+
+
+def _whole_blocks(batch: Batch, targets: Targets) -> Batch | None:
+    block, seen = shared_block(targets).scaled, pattern_of(batch)
+    m, series = len(block), np.full((seen.length, batch.values.shape[1]), np.nan)
+    series[seen.ends] = batch.values
+    totals = past_blocks(series, targets.ends[0], block)
+    whole = ~np.isnan(totals[:, 0])
+    if not whole.any():
+        return None
+    ends = (seen.length - 1 + targets.ends[0] - m * np.arange(len(totals), 0, -1))[whole]
+    weights = np.zeros(ends[-1] + 1)
+    weights[ends[:, None] + np.arange(1 - m, 1)] = block
+    return replace(batch, values=totals[whole], pattern=Pattern(weights, ints(ends)))
+
+
 def past_blocks(values: Floats, first_end: int, weights: Floats) -> Floats:
     """The tile of the whole blocks before the one that ends `first_end` steps ahead."""
     n, m = len(values), len(weights)
@@ -59,11 +101,6 @@ def shortest_history(models: Floats) -> Floats:
     return np.asarray(np.fmax(lost, 1))
 
 
-def _start_root(row: Floats) -> Floats:
-    root, trusted = plain_start_root(row)
-    return root if trusted else precise_start_root(*map(extend, rows.polynomials(row)[:2]))
-
-
 def _forecast(values: Floats, given: Floats, block: Weights, targets: Targets) -> Results:
     """Forecast `values`, which follow the models `given` once those are aggregated by `block`."""
     n, count = values.shape
@@ -80,7 +117,7 @@ def _forecast(values: Floats, given: Floats, block: Weights, targets: Targets) -
         elif short[run]:
             out["status"][low:high] = status.TOO_SHORT
         else:
-            x = continue_series(columns(values, low, high), row, _start_root(row), targets.ends[-1])
+            x = continue_series(columns(values, low, high), row, start_root(row), targets.ends[-1])
             sums, variance = combine(x, n, targets.ends, targets.weights), out["variance"][low]
             shock_variances(row, targets.ends, targets.weights, variance)
             add_squares(sums[: low - high], row[rows.SIGMA2], variance)

@@ -20,7 +20,7 @@ _NO_TRACE = np.empty((0, LANES))
 
 
 @kernel
-def _expand(points: Floats, first: int, orders: Ints, side: int) -> Floats:
+def expand(points: Floats, first: int, orders: Ints, side: int) -> Floats:
     """The AR (`side` 0) or MA (1) polynomials of the points from `first`, a lane each."""
     regular, seasonal, period = orders[side], orders[side + 2], orders[4]
     start, seasonal_start = side * orders[0], orders[0] + orders[1] + side * orders[2]
@@ -50,7 +50,7 @@ def _used_lags(polynomial: Floats) -> Ints:
 
 
 @kernel
-def _autocovariance(ar: Floats, ma: Floats, n: int) -> Floats:
+def autocovariances(ar: Floats, ma: Floats, n: int) -> Floats:
     """Lags 0 to ``n - 1`` of each lane's ARMA process with unit innovation variance, or NaN.
 
     Levinson's recursion, run downwards, writes the process as a sum of the uncorrelated backward
@@ -174,9 +174,9 @@ def _evaluate(
     for first in range(0, count, LANES):
         for lane in range(LANES):
             own[lane] = series[min(first + lane, count - 1)]
-        ar = _expand(points, first, orders, int64(0))
-        ma = _expand(points, first, orders, int64(1))
-        gamma = _autocovariance(ar, ma, max(len(ar), len(ma), 2, len(trace) - n))
+        ar = expand(points, first, orders, int64(0))
+        ma = expand(points, first, orders, int64(1))
+        gamma = autocovariances(ar, ma, max(len(ar), len(ma), 2, len(trace) - n))
         sums = _filter(y, own, ar, gamma, trace)
         for lane in range(min(LANES, count - first)):
             level = sums[1, lane] / sums[2, lane] if mean else 0.0

@@ -7,6 +7,7 @@ Newton's method follows the curved ridges of nearly cancelling roots, where BFGS
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -78,6 +79,19 @@ def _to_angles(points: Floats, orders: Ints) -> None:
         start += size
 
 
+class Profile(NamedTuple):
+    """The costs of some points, and what is best for each: the innovation variance and the effects.
+
+    `effects` has a row for the mean, which is zero if there is none, and one for each regressor.
+    `spread` holds their variances at fixed coefficients.
+    """
+
+    cost: Floats
+    variance: Floats
+    effects: Floats
+    spread: Floats
+
+
 @dataclass(frozen=True)
 class Problem:
     """The likelihoods of the columns of `y`, for one set of `orders`, with or without a `mean`."""
@@ -99,7 +113,7 @@ class Problem:
         costs, converged = np.full(len(series), np.inf), np.zeros(len(series), bool)
         jobs, history = np.arange(len(series)), []
         for step in STEPS:
-            angles[jobs], reached, converged[jobs] = self._search(series[jobs], angles[jobs], step)
+            angles[jobs], reached, converged[jobs] = self.search(series[jobs], angles[jobs], step)
             # A step at which rounding spoils the stencil must not hand the lead to a worse start.
             costs[jobs] = np.minimum(costs[jobs], reached)
             ranks = np.where(converged, costs - LOOSE, costs).reshape(count, each)
@@ -125,37 +139,56 @@ class Problem:
         _to_coefficients(points, self.orders, 1)
         return points
 
+    def costs(self, series: Ints, points: Floats) -> Floats:
+        """Minus the log-likelihood of ``series[i]`` at ``points[i]``, but for a constant."""
+        return np.asarray(evaluate(self.y, series, points, self.orders, self.mean)[COST])
+
+    def profile(self, series: Ints, points: Floats) -> Profile:
+        """As `costs`, with the estimates that belong to each point."""
+        found = evaluate(self.y, series, points, self.orders, self.mean)
+        spread = found[VARIANCE] / found[MEAN_WEIGHT]
+        return Profile(found[COST], found[VARIANCE], found[MEAN][None], spread[None])
+
     def standard_errors(self, angles: Floats) -> Floats:
-        """For each series, those of its coefficients and then of its mean; NaN if there are none.
+        """For each series, those of its coefficients and then of its effects; NaN if it has none.
 
         They come from the observed information, by the delta method. The AR parts are varied
         through their angles, which never leave the stationary region, and the MA parts directly,
-        because their angles stand still at the edge. The mean is profiled out, so its variance is
+        because their angles stand still at the edge. An effect is profiled out, so its variance is
         that at fixed coefficients plus what the coefficients pass on to it.
         """
         count, k = angles.shape
         size, is_ar = 1 + k + k * k, np.repeat([1, 0, 1, 0], self.orders[:4])
         centres = np.where(is_ar, angles, self.coefficients(angles))
-        variances, jobs = np.empty((count, k + 1)), np.arange(count)
+        variances, jobs = np.empty(0), np.arange(count)
         for step in STEPS[:2]:
             points = newton.stencils(centres[jobs], step, ints(is_ar))
             _to_coefficients(points, self.orders, 2)
-            found = evaluate(self.y, np.repeat(jobs, size), points, self.orders, self.mean)
-            quantities = floats(np.vstack([points.T, found[MEAN]]))
-            variances[jobs] = newton.variances(found[COST], quantities, k, step)
-            variances[jobs, k] += found[VARIANCE, ::size] / found[MEAN_WEIGHT, ::size]
-            jobs = jobs[np.isnan(variances[jobs, k])]
+            found = self.profile(np.repeat(jobs, size), points)
+            quantities = floats(np.vstack([points.T, found.effects]))
+            own = newton.variances(found.cost, quantities, k, step)
+            own[:, k:] += found.spread[:, ::size].T
+            variances = variances if len(variances) else own
+            variances[jobs] = own
+            jobs = jobs[np.isnan(own[:, k])]
         return np.sqrt(np.where(variances > 0, variances, np.nan))
 
-    def _search(self, series: Ints, trial: Floats, step: float) -> tuple[Floats, Floats, Bools]:
+    def search(
+        self,
+        series: Ints,
+        trial: Floats,
+        step: float,
+        tolerance: float = TOLERANCE,
+        rounds: int | None = None,
+    ) -> tuple[Floats, Floats, Bools]:
         """The angles that each search reaches, their cost, and whether it converged."""
         count, k = trial.shape
         best, slopes = trial.copy(), np.zeros((count, k + 1, k))
         progress = np.tile([np.inf, 0.4, 1.0, 0.2], (count, 1))
         active = np.arange(count)
-        for _ in range(ROUNDS):
+        for _ in range(rounds or ROUNDS):
             f = self._costs(series[active], trial[active], step)
-            active = newton.advance(f, active, step, TOLERANCE, trial, best, slopes, progress)
+            active = newton.advance(f, active, step, tolerance, trial, best, slopes, progress)
             if not len(active):
                 break
         costs = progress[:, newton.LOWEST]
@@ -166,8 +199,7 @@ class Problem:
         k = angles.shape[1]
         points = newton.stencils(angles, step, np.ones(k, np.int64))
         _to_coefficients(points, self.orders, 1)
-        found = evaluate(self.y, series.repeat(1 + k + k * k), points, self.orders, self.mean)
-        return np.asarray(found[COST])
+        return self.costs(series.repeat(1 + k + k * k), points)
 
     def _poll(self, series: Ints, angles: Floats, distance: float) -> tuple[Floats, Floats]:
         """The best point of the stencil around each row of `angles`, and its cost."""

@@ -8,5 +8,11 @@ INFINITE = 4
 SINGULAR = 5
 NOT_CONVERGED = 6
 BAD_MODEL = 7
+COLLINEAR = 8
+NO_REGRESSOR = 9
+UNDETERMINED = 10
 
-MEANINGS = "ok too_short constant gapped infinite singular not_converged bad_model"
+MEANINGS = (
+    "ok too_short constant gapped infinite singular not_converged bad_model "
+    "collinear no_regressor undetermined"
+)

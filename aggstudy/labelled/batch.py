@@ -9,6 +9,7 @@ import numpy as np
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats
 from aggstudy.labelled.clock import Clock
+from aggstudy.labelled.pattern import Pattern
 
 Results = dict[str, Array]
 
@@ -27,12 +28,15 @@ class Batch:
         Further arrays with one entry or row per series, such as ``"model"``.
     clock
         The times of the values, which all series of a batch share. Studies give none.
+    pattern
+        Which times of a longer series each value stands for; None if the values are that series.
     """
 
     values: Floats
     replicate: Ints
     inputs: Mapping[str, Array] = field(default_factory=dict)
     clock: Clock | None = None
+    pattern: Pattern | None = None
 
     def take(self, lanes: Array) -> "Batch":
         """The chosen series alone."""
@@ -78,12 +82,15 @@ class Method:
         Takes a batch of finite series of at least `min_length` values, and returns the `outputs`
         and, if it can fail, a ``"status"``. Use a top-level function, a ``partial`` of one or a
         bound method, so that a cluster receives it by name.
+    allow_gaps
+        Whether it also takes series with gaps: their values alone, on a clock that skips slots.
     """
 
     compute: Callable[[Batch], Results]
     outputs: Mapping[str, Output]
     min_length: int = 2
     allow_constant: bool = False
+    allow_gaps: bool = False
 
     def __call__(self, batch: Batch, codes: Array | None = None) -> Results:
         """The outputs and ``"status"`` of every series. `codes` is its screening, if known."""

@@ -38,6 +38,16 @@ _CAUSES = {
         "the model is a failed fit, or is not stationary or not invertible: use one that is, "
         "such as a result of fit(), or model.aggregate(1) for its invertible form"
     ),
+    status.COLLINEAR: (
+        "the regressors are collinear: where the series is observed, one of them is a combination "
+        "of the others, of the mean or drift, or of what differencing removes, such as a constant, "
+        "a trend or seasonal dummies. Drop it, difference less, or pass mean=False"
+    ),
+    status.NO_REGRESSOR: "a regressor has no value at a time that needs one: give it all times",
+    status.UNDETERMINED: (
+        "the observations do not determine the result: with seasonal differencing, a season that "
+        "is never seen alone can have any level. Difference less, and put the seasons in regressors"
+    ),
 }
 
 
@@ -51,10 +61,13 @@ def map_series(
     """
     x = as_series(x, dim)
     inputs = dict(inputs or {})
+    # Rows may differ in length, so each input's gets a dimension of its own.
+    rows = [[f"{PARAMETER} {name}"] * (PARAMETER in item.dims) for name, item in inputs.items()]
+    for (name, item), row in zip(inputs.items(), rows, strict=True):
+        inputs[name] = item.rename({PARAMETER: row[0]}) if row else item
     require_matching(x, *inputs.values())
     clock = clock_of(x, dim)
     arguments = [x, _replicate_numbers(x), *inputs.values()]
-    rows = [[PARAMETER] if PARAMETER in item.dims else [] for item in inputs.values()]
     outputs = {**method.outputs, "status": Output("status", dtype=np.int8)}
     require_free(outputs, x, *inputs.values())
     labels = {name: values for output in outputs.values() for name, values in output.dims.items()}
@@ -72,11 +85,14 @@ def map_series(
         dask="allowed",
         keep_attrs="override",
     )
-    result = xr.Dataset()
-    for (name, output), array in zip(outputs.items(), arrays, strict=True):
-        array.attrs = dict(STATUS_ATTRS) if name == "status" else {"long_name": output.long_name}
-        result[name] = array
-    result = result.assign_coords({name: np.asarray(values) for name, values in labels.items()})
+    variables = {name: array.variable for name, array in zip(outputs, arrays, strict=True)}
+    for name, output in outputs.items():
+        attrs = STATUS_ATTRS if name == "status" else {"long_name": output.long_name}
+        variables[name].attrs = dict(attrs)
+    # The outputs are aligned already, and those that keep the time dimension have the most labels.
+    coords = max(arrays, key=lambda array: dim in array.dims).coords
+    own = {name: np.asarray(values) for name, values in labels.items() if name != dim}
+    result = xr.Dataset(variables, coords).assign_coords(own)
     if result.status.ndim == 0 and result.status.chunks is None:
         raise_for(int(result.status), x.values, clock, method.min_length)
     return result
@@ -92,8 +108,9 @@ def raise_for(code: int, values: Floats, clock: Clock, min_length: int) -> None:
     if code == status.GAPPED:
         raise SeriesError(
             f"the series has a gap {describe_gap(group.clock)}: its values must be evenly spaced. "
-            "Fill the gap, use a stretch without one, or pass x.dropna('time').values to treat "
-            "the observations as consecutive"
+            "In fit and forecast, pass missing='skip', or observed= if some values are aggregates. "
+            "Otherwise fill the gap, as disaggregate(x, 1) does, use a stretch without one, or "
+            "pass x.dropna('time').values to treat the observations as consecutive"
         )
     if code == status.TOO_SHORT:
         count = len(group.positions)
@@ -130,7 +147,7 @@ class _Block:
         out = {name: o.blank(count, rows.shape[1]) for name, o in self.method.outputs.items()}
         out["status"] = np.full(count, status.GAPPED, np.int8)
         for group in groups(rows, self.clock):
-            if group.clock.skipped:
+            if group.clock.skipped and not self.method.allow_gaps:
                 continue
             members = group.members
             if count != len(rows):

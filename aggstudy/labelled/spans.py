@@ -1,0 +1,66 @@
+"""How many times each value of a series of aggregates stands for, read from where the values lie.
+
+An aggregate sits at the last time of its block, so it covers the times since the value before.
+But a missing value looks just the same. So that reading is trusted only for stretches of one
+spacing each, such as years and then months, that get steadily finer or steadily coarser.
+"""
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.kernels.compiled import Ints
+from aggstudy.labelled.calendar import PERIODS, period_numbers
+from aggstudy.labelled.clock import Clock, as_index
+
+
+def read_spans(clock: Clock, slots: Ints) -> Ints | None:
+    """The length of the block that ends at each of `slots`; None if that is in doubt."""
+    if len(slots) == 1:
+        return slots + 1
+    distances = np.diff(slots)
+    kinds, first = distances.copy(), int(distances[0])
+    if clock.dates is not None and clock.unit != "month" and distances.max() > 1:
+        # Calendar periods are one kind of block, whatever their lengths.
+        low = int(slots[0]) - 2 * first if clock.dated else 0
+        labels = clock.at(np.arange(low, slots[-1] + 2)) if clock.dated else clock.labels
+        for kind, period in enumerate(PERIODS, 1):
+            numbers = period_numbers(labels, period)
+            closes = np.append(np.diff(numbers) > 0, True)[slots - low]
+            follows = closes[1:] & closes[:-1] & (np.diff(numbers[slots - low]) == 1)
+            if len(set(distances[follows])) > 1 or (follows[0] and period != "week"):
+                kinds[follows & (distances > 1)] = -kind
+                if follows[0]:
+                    first = int((numbers == numbers[slots[0] - low]).sum())
+    runs = np.split(distances, np.flatnonzero(np.diff(kinds)) + 1)
+    if len(runs) > 1:
+        finer = np.diff([run.mean() for run in runs]) < 0
+        if min(map(len, runs)) < 2 or finer.any() != finer.all() or _dated_by_start(clock, slots):
+            return None
+    return np.append(first, distances)
+
+
+def _dated_by_start(clock: Clock, slots: Ints) -> bool:
+    """Whether the widest spaced values open years or quarters, as totals in published tables do."""
+    if clock.unit != "month":
+        return False
+    at = int(np.diff(slots).argmax())
+    months = int(slots[at + 1] - slots[at]) * clock.step
+    return bool(12 % months == 0 and clock.dates_at(slots[at : at + 1]).months[0] % months == 0)
+
+
+def spread(x: xr.DataArray, dim: str, slots: Ints, labels: xr.Variable) -> xr.DataArray:
+    """`x` with its values at the `slots` of longer `labels`, and NaN between."""
+    source = np.full(len(labels), -1)
+    source[slots] = np.arange(len(slots))
+    bare = x.drop_vars([name for name, coord in x.coords.items() if dim in coord.dims])
+    wide = bare.isel({dim: source}).where(xr.DataArray(source >= 0, dims=dim))
+    return wide.assign_coords({dim: labels})
+
+
+def widened(clock: Clock, low: int, high: int, like: xr.DataArray) -> xr.Variable:
+    """The labels of the slots from `low` up to `high`, as a coordinate `like` the given one."""
+    labels = clock.labels
+    if clock.unit != "position":
+        labels = clock.at(np.arange(low, high))
+        labels[clock.slots - low] = clock.labels
+    return xr.Variable(like.dims, as_index(labels), like.attrs)
