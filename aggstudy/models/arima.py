@@ -17,6 +17,7 @@ from aggstudy.labelled.axes import Parameter, describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.aggregate import aggregate_table
 from aggstudy.models.conversion import arima_arguments, arima_results
+from aggstudy.models.display import as_html
 from aggstudy.models.equation import equation
 from aggstudy.models.orders import limit_table, order_bounds
 from aggstudy.models.system import padded
@@ -46,15 +47,16 @@ class ARIMA:
     Parameters
     ----------
     ar, ma, seasonal_ar, seasonal_ma : list
-        Coefficients from lag 1. The AR factors must be stationary.
+        Coefficients from lag 1. The AR factors must be stationary. Each side may reach back 2,500
+        lags, seasons included.
     d, seasonal_d : int
-        Orders of differencing.
+        Orders of differencing, up to 20.
     sigma2 : float
         The variance of the innovations.
     mean : float
         The mean of the differenced series, which is the drift when ``d=1``.
     period : int
-        Observations per season. A seasonal term needs it.
+        Observations per season, up to 10,000. A seasonal term needs it.
 
     Examples
     --------
@@ -141,6 +143,8 @@ class ARIMA:
 
     def to_statsmodels(self, x: Any, *, dim: str = "time") -> Any:
         """The results of statsmodels' ``ARIMA`` on the series `x`, at this model's parameters.
+
+        Its filter is set so that it forecasts as `forecast` does, in any units.
 
         Examples
         --------
@@ -345,6 +349,9 @@ class ARIMA:
             lines.append(f"  {describe_cell(table, index)[5:-1]}  {equation(row)}")
         return "\n".join(lines + [f"  ... and {len(flat) - 24} more"] * (len(flat) > 24))
 
+    def _repr_html_(self) -> str:
+        return as_html("", self._table, equation, 24)
+
 
 def model_table(model: Any, name: str = "model") -> xr.DataArray:
     """The table of an `ARIMA` or of a fit: what every function that takes a model starts with."""
@@ -368,4 +375,5 @@ def _expand(name: str, roots: Any) -> list[Any]:
         terms = [low - root * high for low, high in zip([*terms, 0], [0, *terms], strict=True)]
     if any((np.abs(np.imag(term)) > 1e-10).any() for term in terms):
         raise InputError(f"the complex {name} roots must come in conjugate pairs: add the others")
-    return [term.real for term in terms[1:]]
+    # Labelled, so that a first coefficient of 1 is not taken for that of a polynomial.
+    return [xr.DataArray(term.real) for term in terms[1:]]

@@ -15,6 +15,7 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import rows, status, tiles
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled.bridge import PARAMETER, raise_for
+from aggstudy.labelled.clock import as_index
 from aggstudy.labelled.series import as_series, clock_of, groups
 
 _PREFIXES = {"ar": "ar.", "ma": "ma.", "seasonal_ar": "ar.S.", "seasonal_ma": "ma.S."}
@@ -51,7 +52,7 @@ def arima_arguments(results: Any) -> dict[str, Any]:
 
 def arima_results(table: xr.DataArray, x: Any, dim: str) -> Any:
     """The results of statsmodels' ``ARIMA`` on `x`, at the parameters of a lone model."""
-    from statsmodels.tsa.arima.model import ARIMA
+    from aggstudy.models.statespace import ARIMA
 
     fields = rows.unpack(lone_row(table))
     d, seasonal_d, period = (int(fields[name]) for name in ("d", "seasonal_d", "period"))
@@ -133,7 +134,8 @@ def varma_results(fields: Mapping[str, Floats], data: pd.DataFrame) -> Any:
     matrices = [side.swapaxes(0, 1).ravel() for side in (ar, ma)]
     params = np.hstack([level @ fields["mean"], *matrices, root[np.tril_indices(k)]])
     with quiet():
-        return VARMAX(data, order=(len(ar), len(ma))).smooth(params)
+        # The default tolerance is absolute, and would freeze the gain of a series in small units.
+        return VARMAX(data, order=(len(ar), len(ma)), tolerance=0).smooth(params)
 
 
 def lone_row(table: xr.DataArray) -> Floats:
@@ -168,8 +170,8 @@ def observations(x: xr.DataArray, dim: str, least: int) -> pd.DataFrame:
         raise_for(code, values[0], clock, least)
     raise_for(int(tiles.screen(tile, least < 2).max()), values[0], clock, least)
     frame = pd.DataFrame(tile, columns=x["series"].values.tolist())
-    if group.clock.labels.dtype.kind == "M":
-        dates = pd.DatetimeIndex(group.clock.labels, freq="infer" if len(tile) > 2 else None)
+    if isinstance(index := as_index(group.clock.labels), pd.DatetimeIndex):
+        dates = pd.DatetimeIndex(index, freq="infer" if len(tile) > 2 else None)
         frame.index = frame.index if dates.freq is None else dates
     return frame
 

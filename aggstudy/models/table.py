@@ -1,6 +1,6 @@
 """A grid of models as one labelled array, with a row (see `kernels.rows`) along ``parameter``."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell, require_free
 from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.models import limits
 
 # The name of each model field in a fit, and the lag dimension of each part.
 _FIT_NAMES = {"mean": "mu"}
@@ -23,11 +24,16 @@ def coefficients(name: str, values: Any) -> list[Any]:
     if isinstance(values, xr.DataArray):
         for dim in ("lag", "seasonal_lag", "root"):
             if dim in values.dims:
+                limits.check_lags(f"the length of {name}", values.sizes[dim])
                 return [values.isel({dim: i}, drop=True) for i in range(values.sizes[dim])]
         return [values]
     if isinstance(values, str) or values is None:
         raise InputError(f"{name} = {values!r} is not allowed: give a list, one entry for each lag")
-    return list(values) if is_list(values) else [values]
+    if not is_list(values):
+        return [values]
+    entries = values if isinstance(values, Sized) else list(values)
+    limits.check_lags(f"the length of {name}", len(entries))
+    return list(entries)
 
 
 def is_list(value: Any) -> bool:
@@ -39,6 +45,8 @@ def is_list(value: Any) -> bool:
 def build_table(parts: Mapping[str, Any], scalars: Mapping[str, Any]) -> xr.DataArray:
     """The checked table of models whose fields are numbers or labelled arrays."""
     lags = {name: coefficients(name, values) for name, values in parts.items()}
+    for name, values in lags.items():
+        limits.warn_of_polynomial(name, values)
     given = [(name, value) for name, values in lags.items() for value in values]
     given += scalars.items()
     arrays = broadcast(*(as_parameter(name, value) for name, value in given))
@@ -58,9 +66,7 @@ def check_table(table: xr.DataArray) -> None:
     """Refuse a table that holds an impossible or explosive model."""
     fields = rows.unpack(table.values)
     checks.require("sigma2", fields["sigma2"], fields["sigma2"] > 0, "a positive variance")
-    checks.wholes("d", fields["d"])
-    checks.wholes("seasonal_d", fields["seasonal_d"])
-    checks.wholes("period", fields["period"], 1)
+    limits.check_size(fields)
     for cell, row in enumerate(flat_rows(table)):
         if rows.is_stationary(row):
             continue

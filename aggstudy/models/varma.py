@@ -21,6 +21,7 @@ from aggstudy.models.conversion import (
     varma_arguments,
     varma_results,
 )
+from aggstudy.models.display import as_html
 from aggstudy.models.equation import vector_equation
 from aggstudy.models.system import System, inverse_roots, padded
 from aggstudy.models.table import flat_rows, largest_first, on_grid, root_dataset, select
@@ -255,9 +256,16 @@ class VARMA:
             for index, row in cells
         ]
         sizes = ", ".join(f"{dim}: {size}" for dim, size in table.sizes.items() if dim != PARAMETER)
-        title = f"VARMA({layout.p},{layout.q}) of the series {layout.series.tolist()}"
         more = [f"... and {len(self._systems) - 4} more"] * (len(self._systems) > 4)
-        return "\n".join([title + f", over ({sizes})" * bool(sizes), *texts, *more])
+        return "\n".join([self._title() + f", over ({sizes})" * bool(sizes), *texts, *more])
+
+    def _repr_html_(self) -> str:
+        unpack = self._layout.unpack
+        return as_html(self._title(), self._table, lambda row: vector_equation(unpack(row)), 8)
+
+    def _title(self) -> str:
+        layout = self._layout
+        return f"VARMA({layout.p},{layout.q}) of the series {layout.series.tolist()}"
 
 
 def systems_of(model: VARMA) -> tuple[xr.DataArray, list[System]]:

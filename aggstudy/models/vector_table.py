@@ -1,7 +1,7 @@
 """A grid of VARMA models as one labelled array, with each model's numbers along ``parameter``."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,6 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats
-from aggstudy.labelled import checks
 from aggstudy.labelled.axes import (
     as_parameter,
     axis_labels,
@@ -21,6 +20,7 @@ from aggstudy.labelled.axes import (
     require_matching,
 )
 from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.models import limits
 from aggstudy.models.system import System, inverse_roots
 from aggstudy.models.table import flat_rows, is_list
 
@@ -65,7 +65,10 @@ class Layout:
         found = []
         for index, row in zip(np.ndindex(table.shape[:-1]), flat_rows(table), strict=True):
             fields, where = self.unpack(row), describe_cell(table, index)
-            checks.wholes("d", fields["d"])
+            limits.check_differences("d", fields["d"])
+            limits.check_lags(
+                "the number of series times d", self.k * fields["d"].max(), limits.STATE
+            )
             _check_covariance(fields["cov"], where)
             found.append(System.of(**fields))
             modulus = np.abs(inverse_roots(found[-1].ar)).max(initial=0)
@@ -86,9 +89,10 @@ def build_vector_table(given: Mapping[str, Any], series: Any) -> tuple[xr.DataAr
     if labels is None and not sizes:
         raise InputError("a VARMA needs to know how many series it has: give cov, a k x k matrix")
     k = sizes[0] if labels is None else len(labels)
+    p, q = (len(entries[name]) if entries[name].ndim else 0 for name in ("ar", "ma"))
+    limits.check_lags("the number of series times the longest lag", k * max(p, q, 1), limits.STATE)
     if given["cov"] is None:
         entries["cov"] = np.eye(k)
-    p, q = (len(entries[name]) if entries[name].ndim else 0 for name in ("ar", "ma"))
     layout = Layout(p, q, np.arange(k) if labels is None else labels, labels is not None)
 
     leaves = []
@@ -100,6 +104,8 @@ def build_vector_table(given: Mapping[str, Any], series: Any) -> tuple[xr.DataAr
             allowed = _SHAPES[len(shape)].format(k=k)
             raise InputError(f"{name} has shape {entry.shape}: for {k} series it must be {allowed}")
         leaves += [as_parameter(name, leaf) for leaf in entry.flat]
+        if len(shape) == 3 and shape[0] > 1 and _is_identity(entry[0]):
+            limits.warn_of_identity(name)
     arrays = broadcast(*leaves)
     if taken := {"series", "source"} & set(arrays[0].dims):
         raise InputError(f"an axis of a VARMA cannot be named {taken.pop()!r}: rename it")
@@ -107,8 +113,15 @@ def build_vector_table(given: Mapping[str, Any], series: Any) -> tuple[xr.DataAr
     return xr.DataArray(values, arrays[0].coords, (*arrays[0].dims, PARAMETER)), layout
 
 
+def _is_identity(matrix: Array) -> bool:
+    plain = not any(isinstance(leaf, xr.DataArray) for leaf in matrix.flat)
+    return plain and np.array_equal(matrix, np.eye(len(matrix)))
+
+
 def _entries(name: str, value: Any, dims: tuple[str, ...]) -> Array:
     """`value` as an array of objects, each a number or a labelled array over the grid."""
+    if is_list(value) and isinstance(value, Sized) and not isinstance(value, xr.DataArray):
+        limits.check_lags(f"the length of {name}", len(value), limits.STATE)
     if isinstance(value, xr.DataArray):
         held = [dim for dim in dims if dim in value.dims]
         count = value.sizes[held[0]] if held else 0

@@ -1,6 +1,9 @@
-"""Telling the user, on standard error, what a long computation is doing."""
+"""Telling the user, on standard error or in a notebook, what a long computation is doing."""
 
-from collections.abc import Iterator
+import html
+import sys
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,12 +11,24 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
+# Seconds before a bar that nobody asked for appears in a notebook, and between its updates.
+PATIENCE, REFRESH = 2.0, 0.2
+
+
+def in_notebook() -> bool:
+    """Whether this is a Jupyter kernel."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
 
 class Reporter:
-    """Notes and a progress bar; silent unless `enabled`."""
+    """Notes and a progress bar if `enabled`. With None, only a long run's bar in a notebook."""
 
-    def __init__(self, enabled: bool) -> None:
-        self.console = Console(stderr=True, quiet=not enabled, markup=False, highlight=False)
+    def __init__(self, enabled: bool | None) -> None:
+        self.enabled = enabled
+        self.console = Console(
+            stderr=True, quiet=not enabled, markup=False, highlight=False, force_jupyter=False
+        )
 
     def note(self, text: str) -> None:
         """Print one line."""
@@ -22,6 +37,9 @@ class Reporter:
     @contextmanager
     def bar(self, title: str, total: float) -> Iterator[Any]:
         """Yield a function that moves a bar on. A log file gets a line for each tenth instead."""
+        if self.enabled is not False and in_notebook():
+            yield _notebook_bar(title, total, 0.0 if self.enabled else PATIENCE)
+            return
         columns = (
             title,
             BarColumn(),
@@ -43,6 +61,31 @@ class Reporter:
                     self.note(f"{title} {10 * tenth}%")
 
             yield advance
+
+
+def _notebook_bar(title: str, total: float, delay: float) -> Callable[[float], None]:
+    """A bar in plain HTML. Rich's needs ipywidgets, and leaves nothing in a saved notebook."""
+    from IPython.display import DisplayHandle
+
+    handle, start = DisplayHandle(), time.monotonic()
+    done, due, shown = 0.0, delay, False
+
+    def advance(amount: float) -> None:
+        nonlocal done, due, shown
+        done += amount
+        share, spent = min(done / total + 1e-9, 1.0), time.monotonic() - start
+        if spent < due and not (shown and share == 1):
+            return
+        seconds = round(spent if share == 1 else spent * (1 - share) / share)
+        clock = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        state = f"{int(100 * share)}%" + f", {clock}{' left' * (share < 1)}" * (done > 0)
+        page = f'{html.escape(title)} <progress value="{share:.3f}"></progress> {state}'
+        content = {"text/plain": f"{title} {state}", "text/html": f"<div>{page}</div>"}
+        (handle.update if shown else handle.display)(content, raw=True)
+        due, shown = spent + REFRESH, True
+
+    advance(0.0)
+    return advance
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
