@@ -178,7 +178,7 @@ def _check_observed(data: Observations, model: Any, approach: str) -> None:
     if not data.aggregated and "identified" in getattr(model, "data_vars", ()):
         raise InputError(
             "this fit was made with observed=, so it describes the original series: say here too "
-            "what x holds, as observed='sum'. That also suits the original series itself"
+            "what x holds, as observed='sum', with span=1 if x is the original series"
         )
 
 

@@ -1,5 +1,6 @@
 """Series with regressors, gaps or aggregates, on their way to a method."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -67,7 +68,14 @@ class Observations:
         clock, spans = clock_of(x, dim), None
         if observed is not None:
             checks.choice("observed", observed, HOW)
-            x, spans = on_grid(x, dim, clock, checked_spans(span, x.sizes[dim]))
+            if span is None and x.chunks is None and not clock.skipped and x.notnull().all():
+                warnings.warn(
+                    "x has a value at each of its times, so it counts as the original series. For "
+                    "aggregates alone, disaggregate(x, m) gives the fit; or leave NaN between "
+                    "them, as aggregate() does",
+                    stacklevel=3,
+                )
+            x, spans = _on_grid(x, dim, clock, _checked_spans(span, x.sizes[dim]))
         if regressors is not None:
             require_free([REGRESSOR], x)
             regressors = Regressors.of(regressors, clock_of(x, dim), dim, given)
@@ -110,7 +118,7 @@ class Observations:
         return map_series(outer, self.x, dim=self.dim, inputs=inputs)
 
 
-def checked_spans(span: Any, n: int) -> Floats | None:
+def _checked_spans(span: Any, n: int) -> Floats | None:
     """The argument ``span``, for each of `n` times."""
     if span is None:
         return None
@@ -125,7 +133,7 @@ def checked_spans(span: Any, n: int) -> Floats | None:
     return spans.astype(float)
 
 
-def on_grid(
+def _on_grid(
     x: xr.DataArray, dim: str, clock: Clock, spans: Floats | None
 ) -> tuple[xr.DataArray, Floats | None]:
     """Aggregates and their spans over all the times of their clock, the first block's too."""
@@ -172,7 +180,7 @@ class _Reader:
         needed[: pattern.length] |= pattern.weights != 0
         slots = first + np.arange(len(needed))
         values, finer = self.finder.take(batch.inputs["regressors"], clock, slots)
-        lacking = ~np.isfinite(values) & needed[:, None]
+        lacking = np.isnan(values) & needed[:, None]
         codes[finer | lacking.any(axis=(1, 2))] = status.NO_REGRESSOR
         if self.lone and codes[0]:
             raise SeriesError(self.finder.explain(lacking[0], clock, slots, pattern.length))

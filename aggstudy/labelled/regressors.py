@@ -105,7 +105,8 @@ class Finder:
             if len(inside) and clock.unit != "business":
                 between = np.setdiff1d(held[inside[0] : inside[-1]], found)
                 finer = ~np.isnan(table[:, between]).all(axis=(1, 2))
-        return np.where(found[:, None] >= 0, table[:, found], np.nan), finer
+        values = table[:, found]
+        return np.where((found[:, None] >= 0) & np.isfinite(values), values, np.nan), finer
 
     def explain(self, lacking: Array, clock: Clock, slots: Ints, seen: int) -> str:
         """Why one series cannot use them: it lacks the (slot, regressor) values marked."""

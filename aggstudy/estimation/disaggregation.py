@@ -1,0 +1,236 @@
+"""`disaggregate`: the series behind its aggregates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aggstudy.errors import InputError
+from aggstudy.estimation.fitting import fit
+from aggstudy.estimation.likelihood import beta_output
+from aggstudy.forecasting.predict import half_width
+from aggstudy.kernels.compiled import Bools, Floats, Ints
+from aggstudy.labelled import checks
+from aggstudy.labelled.batch import Batch, Method, Output, Results
+from aggstudy.labelled.calendar import PERIODS, step_in_days
+from aggstudy.labelled.clock import Clock, as_index
+from aggstudy.labelled.finer import finer
+from aggstudy.labelled.observations import Observations
+from aggstudy.labelled.pattern import HOW, Pattern
+from aggstudy.labelled.regressors import Regressors
+from aggstudy.labelled.series import SeriesLike, as_series, clock_of
+from aggstudy.labelled.spans import read_spans, spread, widened
+from aggstudy.models.arima import model_table
+from aggstudy.models.design import pattern_of
+from aggstudy.models.smoothing import effect_inputs, effects_of, estimate_targets
+
+_LONG_NAMES = {
+    "estimate": "estimate of the original series",
+    "variance": "variance of the estimate's error",
+    "lower": "lower end of the interval",
+    "upper": "upper end of the interval",
+}
+
+
+def disaggregate(
+    x: SeriesLike,
+    m: int | str,
+    how: str = "sum",
+    regressors: Any = None,
+    order: Sequence[int | None] = (1, 0, 0),
+    model: Any = None,
+    *,
+    seasonal_order: Sequence[int] | None = None,
+    mean: bool | None = None,
+    span: Any = None,
+    level: float = 0.95,
+    dim: str = "time",
+) -> xr.Dataset:
+    """Estimate the original series from its aggregates, such as the months behind the years.
+
+    The series is a regression with ARIMA errors, fitted to the aggregates by exact maximum
+    likelihood. The estimates are the best linear ones under that model, and aggregate to `x`
+    exactly. They also fill gaps, and run on past the last value as far as the regressors do.
+    ``order=(1, 0, 0)`` is the method of Chow and Lin, and ``(0, 1, 0)`` that of Fernández.
+
+    Parameters
+    ----------
+    x : DataArray, Series, list or 1-D array
+        The aggregates alone; or on the finer clock, as `aggregate` leaves them, where they may be
+        a mixture such as years and then months. To tell which, one series of a lazy `x` is
+        computed at once, unless `m` is a period or 1, or `span` is given.
+    m : int or str
+        The parts of each aggregate, or the finer period: ``"quarter"``, ``"month"``, ``"week"``
+        or ``"day"``. With 1, only the gaps of `x` are filled.
+    how : {"sum", "mean", "first", "last"}
+        What the values of `x` are.
+    regressors : DataArray, Dataset, DataFrame, Series or array
+        Indicators on the finer clock, as in `fit`.
+    order, seasonal_order, mean, span
+        As in `fit`, for the original series.
+    model : ARIMA or fit
+        A known model of the original series, less the regressors, in place of a fit. Coefficients
+        of regressors that it lacks are estimated, and with ``mean=True`` so are all, and the mean.
+    level : float
+        The coverage of the interval from ``lower`` to ``upper``, for normal innovations.
+    dim : str
+        The time dimension.
+
+    Returns
+    -------
+    Dataset
+        ``estimate``, ``variance``, ``lower`` and ``upper`` over the finer times, and the variables
+        of `fit`; with a `model`, only ``mu``, ``beta`` and ``status``. The variance allows for the
+        estimated mean and ``beta``, and takes the ARMA coefficients as known.
+
+    References
+    ----------
+    Chow & Lin (1971), Best linear unbiased interpolation, distribution, and extrapolation of time
+    series by related series. Fernández (1981), A methodological note on the estimation of time
+    series.
+
+    Examples
+    --------
+    >>> import aggstudy as ag
+    >>> macro = ag.datasets.us_macro()
+    >>> years = ag.aggregate(macro.realinv, "year").dropna("time")
+    >>> quarters = ag.disaggregate(years, "quarter", regressors=macro.realgdp)
+    >>> quarters.estimate.values[:4].round(), float(years[0].round())
+    (array([285., 301., 301., 300.]), 1186.0)
+    """
+    checks.choice("how", how, HOW)
+    m = checks.choice("m", m, PERIODS) if isinstance(m, str) else checks.whole("m", m, 1)
+    z, (fine, span) = half_width(level), _on_finer_clock(x, m, span, dim)
+    data = Observations.of(fine, dim, None, "skip", how, span)
+    if regressors is not None:
+        data = _with_regressors(data, Regressors.of(regressors, clock_of(data.x, dim), dim, x))
+
+    known, outputs = model is not None, {}
+    if known and (tuple(order) != (1, 0, 0) or seasonal_order is not None):
+        raise InputError("model and the orders both say what the model is: give only one")
+    if not known:
+        table = data.regressors and data.regressors.table
+        shown = {"regressors": table, "missing": "skip", "observed": how, "span": data.spans}
+        model = fit(data.x, order, seasonal_order, mean=mean, joint=False, dim=dim, **shown)
+    afresh = not known or (mean is not None and checks.flag("mean", mean))
+    data, inputs = effect_inputs(model, data, may_estimate=True)
+    inputs["model"] = model_table(model)
+    if known:
+        inputs["mu_se"] = xr.DataArray(0.0)
+        outputs = {"mu": Output("mean of the differenced series")}
+        outputs |= {"beta": beta_output(data.names)} if data.names else {}
+
+    n = data.x.sizes[dim]
+    compute = _Smooth(n, afresh, z)
+    paths = {name: Output(text, dims={dim: range(n)}) for name, text in _LONG_NAMES.items()}
+    result = data.map(
+        Method(compute, paths | outputs, 1, allow_constant=True), inputs, compute.reach
+    )
+    if not known:
+        codes = result["status"].where(model["status"] == 0, model["status"])
+        result = result.assign(
+            {**model.data_vars, "status": codes.assign_attrs(model.status.attrs)}
+        )
+    return result.assign_attrs(how=how, level=float(level))
+
+
+@dataclass(frozen=True)
+class _Smooth:
+    """The estimates of a batch at the `n` times of its clock, from its first block on."""
+
+    n: int
+    afresh: bool
+    z: float
+
+    def reach(self, batch: Batch) -> Bools:
+        """The times to estimate. Where a regressor lacks one, that estimate alone is NaN."""
+        assert batch.clock is not None
+        return np.zeros(pattern_of(batch).length + self.n - len(batch.clock.slots), bool)
+
+    def __call__(self, batch: Batch) -> Results:
+        seen, count = pattern_of(batch), len(self.reach(batch))
+        effects, targets = effects_of(batch, self.afresh), Pattern.points(np.arange(count))
+        found = estimate_targets(batch, batch.inputs["model"], effects, targets)
+        point, variance = found["estimate"], found["variance"]
+        # A value that is seen alone is returned as it is, free of rounding.
+        times = np.flatnonzero(seen.weights)
+        blocks = np.searchsorted(seen.ends, times)
+        alone = np.bincount(blocks)[blocks] == 1
+        point[:, times[alone]], variance[:, times[alone]] = batch.values[blocks[alone]].T, 0.0
+        variance[np.isnan(point)] = np.nan
+        half = self.z * np.sqrt(variance)
+        paths = zip(_LONG_NAMES, (point, variance, point - half, point + half), strict=True)
+        before = ((0, 0), (max(self.n - count, 0), 0))
+        return {
+            **{name: np.pad(p[:, -self.n :], before, constant_values=np.nan) for name, p in paths},
+            "mu": found["effects"][:, 0],
+            "beta": found["effects"][:, 1:],
+            "status": found["status"],
+        }
+
+
+def _on_finer_clock(given: Any, m: int | str, span: Any, dim: str) -> tuple[xr.DataArray, Any]:
+    """The series with each value at the last finer time of its block, and the argument ``span``."""
+    x = as_series(given, dim)
+    clock = clock_of(x, dim)
+    if isinstance(m, str):
+        if _steps_by(clock, m):
+            return x, span
+    elif m == 1 or span is not None:
+        return x, m if span is None else span
+    if span is not None:
+        raise InputError(f"with span, x must lie on the finer clock, but its steps are no {m}s")
+
+    held = _held(x, dim) if x.chunks is None or not isinstance(m, str) else np.arange(x.sizes[dim])
+    distances = np.diff(clock.slots[held])
+    if not isinstance(m, str) and len(distances):
+        if np.gcd.reduce(distances) == m:
+            return x, m
+        if distances.max() == m and read_spans(clock, clock.slots[held]) is not None:
+            return x, None
+    if len(distances) and distances.min() > 1:
+        if x.chunks is not None:
+            raise InputError(
+                f"x has NaN between its values, but they are not {m} times apart: pass "
+                f"x.dropna({dim!r}, how='all')"
+            )
+        x, clock = x.isel({dim: held}), clock.take(held)
+    periods = isinstance(given, pd.Series) and isinstance(given.index, pd.PeriodIndex)
+    fine, edges = finer(clock, m, "start" if periods else None)
+    ends, spans = edges[clock.slots + 1] - 1, np.full(len(fine.labels), np.nan)
+    spans[ends] = np.diff(edges)[clock.slots]
+    return spread(x, dim, ends, xr.Variable(dim, as_index(fine.labels))), spans
+
+
+def _steps_by(clock: Clock, period: str) -> bool:
+    """Whether the times of a clock are the given periods already."""
+    if clock.unit in ("position", "business"):
+        return period == "day" and clock.dates is not None and clock.step == 1
+    return clock.dated and abs(step_in_days(clock) / PERIODS[period] - 1) < 0.05
+
+
+def _held(x: xr.DataArray, dim: str) -> Ints:
+    """The times at which any series has a value. Of a lazy `x`, the first series tells them."""
+    others = [name for name in x.dims if name != dim]
+    if x.chunks is not None:
+        found = np.flatnonzero(x.isel(dict.fromkeys(others, 0)).notnull().values)
+        if len(found) > 1:
+            return found
+    return np.flatnonzero(x.notnull().any(others).values)
+
+
+def _with_regressors(data: Observations, regressors: Regressors) -> Observations:
+    """`data` with these regressors, on a clock that runs on as far as they do."""
+    clock, labels = clock_of(data.x, data.dim), regressors.table.indexes.get(data.dim)
+    n = len(clock.labels)
+    last = 0 if labels is None else int(np.nan_to_num(clock.slots_of(labels)).max())
+    if last < n:
+        return replace(data, regressors=regressors)
+    x = spread(data.x, data.dim, clock.slots, widened(clock, 0, last + 1, data.x[data.dim]))
+    spans: Floats | None = data.spans
+    if spans is not None:
+        spans = np.append(spans, np.full(last + 1 - n, np.nan))
+    return replace(data, x=x, regressors=regressors, spans=spans)
