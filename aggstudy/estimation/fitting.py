@@ -8,6 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.estimation.automatic import (
+    automatic_estimator,
+    entries,
+    is_automatic,
+    warn_of_structure,
+)
 from aggstudy.estimation.identification import warn_unidentified
 from aggstudy.estimation.joint import fit_jointly
 from aggstudy.estimation.likelihood import MaximumLikelihood
@@ -32,11 +38,12 @@ def fit(
 @overload
 def fit(
     x: SeriesLike,
-    order: Sequence[int | None] | None = ...,
-    seasonal_order: Sequence[int] | None = ...,
+    order: Sequence[int | str | None] | None = ...,
+    seasonal_order: Sequence[int | None] | None = ...,
     *,
     mean: bool | None = ...,
     max_order: Sequence[int] = ...,
+    keep: int | None = ...,
     regressors: Any = ...,
     missing: str = ...,
     observed: str | None = ...,
@@ -47,11 +54,12 @@ def fit(
 ) -> xr.Dataset: ...
 def fit(
     x: SeriesLike | xr.Dataset | pd.DataFrame,
-    order: Sequence[int | None] | None = None,
-    seasonal_order: Sequence[int] | None = None,
+    order: Sequence[int | str | None] | None = None,
+    seasonal_order: Sequence[int | None] | None = None,
     *,
     mean: bool | None = None,
     max_order: Sequence[int] = (3, 3),
+    keep: int | None = None,
     regressors: Any = None,
     missing: str = "error",
     observed: str | None = None,
@@ -69,15 +77,21 @@ def fit(
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
-    order : (p, d, q)
+    order : (p, d, q) or "auto"
         A p or q of None is selected for each series by `hannan_rissanen`, on the differences.
-        The default is ``(None, 0, None)``.
+        The default is ``(None, 0, None)``, which warns of a lone series that it plainly does not
+        suit. ``"auto"`` chooses the whole model of each series: the period from the dates, the
+        differences by tests, and the drift and all orders by AICc. ``("auto", d, "auto")`` fixes d.
     seasonal_order : (P, D, Q, period)
+        With ``"auto"``, entries of None are chosen, and a period of 1 means no seasons.
     mean : bool
         Whether to estimate the mean of the differenced series, which is the drift when ``d=1``.
         By default it is estimated only without differencing, as in R. Otherwise it is zero.
     max_order : (int, int)
         The highest p and q to select.
+    keep : int
+        With ``"auto"``, give so many models over ``candidate``, the best first, with their Akaike
+        ``weight``. The weighted mean of their forecasts tends to beat the best one's.
     regressors : DataArray, Dataset, DataFrame, Series or array
         Fit ``x = regressors @ beta + u``, where u follows the ARIMA model. They are matched to `x`
         by their time labels, or else row by row, and may run on beyond it.
@@ -106,8 +120,8 @@ def fit(
         if there are any, ``mu`` and ``sigma2``, each with a standard error such as ``ar_se``;
         ``p``, ``q``, ``d``, ``seasonal_d``, ``period``; ``loglik``, ``aic``, ``bic``, ``nobs``;
         ``stationary``, ``invertible`` and ``status``. With `regressors`, ``beta`` and ``beta_se``
-        over ``regressor``; with `observed`, the flag ``identified``. It serves as a model wherever
-        one is taken.
+        over ``regressor``; with `observed`, the flag ``identified``; with ``"auto"``,
+        ``seasonal_p``, ``seasonal_q`` and ``aicc``. It serves as a model wherever one is taken.
 
     Examples
     --------
@@ -119,10 +133,22 @@ def fit(
     >>> dam = ag.fit(nile, order=(1, 0, 0), regressors=nile.time.dt.year > 1898)
     >>> dam.beta.values.round(), dam.beta_se.values.round()
     (array([-249.]), array([33.]))
+    >>> chosen = ag.fit(ag.datasets.el_nino(), order="auto")
+    >>> int(chosen.period), int(chosen.seasonal_d), int(chosen.d)
+    (12, 1, 0)
     """
-    given_p, d, given_q = _entries("order", (None, 0, None) if order is None else order, "p, d, q")
+    if is_automatic(order):
+        if observed is not None or (joint is not None and checks.flag("joint", joint)):
+            name = "a joint fit" if observed is None else "observed="
+            raise InputError(f'order="auto" does not work with {name}: give the orders (p, d, q)')
+        data = Observations.of(x, dim, regressors, missing, observed, span)
+        search = automatic_estimator(order, seasonal_order, mean, max_order, restarts, keep)
+        return data.map(search.with_regressors(data.names).method())
+    if keep is not None:
+        raise InputError('keep counts the models of order="auto": pass that, or leave keep out')
+    given_p, d, given_q = entries("order", (None, 0, None) if order is None else order, "p, d, q")
     d = checks.whole("d", d)
-    highest = [lag_count("max_order", v) for v in _entries("max_order", max_order, "p, q")]
+    highest = [lag_count("max_order", v) for v in entries("max_order", max_order, "p, q")]
     p, q = (
         (0, high) if value is None else (lag_count(name, value),) * 2
         for name, value, high in zip("pq", (given_p, given_q), highest, strict=True)
@@ -144,19 +170,14 @@ def fit(
         replace(estimator, regressors=data.names, aggregated=data.aggregated).method()
     )
     warn_unidentified(result)
+    if order is None and seasonal_order is None and regressors is None and observed is None:
+        warn_of_structure(data.x, dim)
     return result
 
 
 def _seasonal(value: Any) -> tuple[int, int, int, int]:
     if value is None:
         return 0, 0, 0, 1
-    *given, period = _entries("seasonal_order", value, "P, D, Q, period")
+    *given, period = entries("seasonal_order", value, "P, D, Q, period")
     p, d, q = (checks.whole(f"the seasonal {n}", v) for n, v in zip("PDQ", given, strict=True))
     return p, d, q, checks.whole("the period", period, 2) if p + d + q else 1
-
-
-def _entries(name: str, value: Any, names: str) -> list[Any]:
-    is_list = isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1
-    if not is_list or len(value) != len(names.split()):
-        raise InputError(f"{name} = {value!r} is not allowed: give ({names})")
-    return list(value)

@@ -1,0 +1,43 @@
+"""Complete series without regressors, on which the tests and the screening can run.
+
+They only propose models. The proposals are fitted and compared on the observations alone.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from aggstudy.estimation.likelihood import MaximumLikelihood
+from aggstudy.kernels import rows, status
+from aggstudy.kernels.compiled import Floats, Ints
+from aggstudy.labelled.batch import Batch
+from aggstudy.labelled.pattern import Pattern
+from aggstudy.models.design import filled
+from aggstudy.models.smoothing import estimate_targets
+
+
+def regression_errors(
+    batch: Batch, rough: Floats, pilots: Iterable[tuple[MaximumLikelihood, Ints]]
+) -> Floats:
+    """The series less their regressors and with their gaps filled, by each pilot's model.
+
+    Least squares misjudges regressors under a unit root, and straight lines flatten the seasons.
+    Still, a series keeps that `rough` version if its pilot fails.
+    """
+    tile = rough.copy()
+    for pilot, lanes in pilots:
+        fit = replace(pilot, restarts=False, errors=False).method()(batch.take(lanes))
+        good = fit["status"] == status.OK
+        if not good.any():
+            continue
+        fit, lanes = {name: values[good] for name, values in fit.items()}, lanes[good]
+        own = batch.take(lanes)
+        tile[:, lanes] = filled(own, fit.get("beta"))
+        if own.pattern is not None:
+            errors = Batch(tile[own.pattern.ends][:, lanes], own.replicate, pattern=own.pattern)
+            every = Pattern.points(np.arange(len(tile)))
+            found = estimate_targets(errors, rows.pack(fit), fit["mu"][:, None], every)
+            good = found["status"] == status.OK
+            tile[:, lanes[good]] = found["estimate"][good].T
+    return tile

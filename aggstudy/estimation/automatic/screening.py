@@ -1,0 +1,64 @@
+"""A quick likelihood for every candidate order, to tell which deserve a full fit.
+
+A partial autocorrelation of zero adds a lag and changes nothing. So each search starts at the
+maximum of the best model with one lag less, and a few Newton steps take it close enough.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from aggstudy.kernels import hannan_rissanen as stages
+from aggstudy.kernels.compiled import Floats, floats, ints
+from aggstudy.kernels.maximise import Problem
+
+# p, q, P and Q.
+Orders = tuple[int, ...]
+
+_ROUNDS, _TOLERANCE = 15, 1e-2
+# A search cannot leave the edge of the region, where the angles' sines stand still.
+_WIDEST_START = 1.4
+# An MA root on the unit circle is mostly an artefact of the likelihood's pile-up there, and such
+# models forecast worse than their AICc promises. They are charged this much more.
+_EDGE, _EDGE_CHARGE = 0.99, 6.0
+
+
+def screen(w: Floats, candidates: Sequence[Orders], period: int, mean: bool, spent: int) -> Floats:
+    """The score of each (candidate, series) of differences `w`. Smaller candidates come first.
+
+    `spent` counts the regressors that were taken out of the series.
+    """
+    y, _, scale = stages.standardise(floats(w), mean)
+    n, count = y.shape
+    every, scores = np.arange(count), np.empty((len(candidates), count))
+    reached: dict[Orders, tuple[Floats, Floats]] = {}
+    for index, orders in enumerate(candidates):
+        start, lowest = np.zeros((count, sum(orders))), np.full(count, np.inf)
+        for part in range(4):
+            smaller = tuple(size - (i == part) for i, size in enumerate(orders))
+            if smaller in reached:
+                angles, cost = reached[smaller]
+                better = cost < lowest
+                start[better] = np.insert(angles[better], sum(smaller[: part + 1]), 0.0, axis=1)
+                lowest[better] = cost[better]
+        problem = Problem(y, ints([*orders, period]), mean)
+        start = np.clip(start, -_WIDEST_START, _WIDEST_START)
+        angles, cost, _ = problem.search(every, start, 1e-4, _TOLERANCE, _ROUNDS)
+        reached[orders] = angles, cost
+        ma = problem.coefficients(angles)[:, orders[0] : orders[0] + orders[1]]
+        scores[index] = 2 * cost + penalty(sum(orders) + mean + spent + 1, n) + edge_charge(ma)
+    with np.errstate(all="ignore"):
+        scores += n * (2 * np.log(scale) + 1 + math.log(2 * math.pi))
+    return np.where(scale == 0, -np.inf, np.where(np.isnan(scores), np.inf, scores))
+
+
+def penalty(parameters: Floats | float, n: Floats | float) -> Floats:
+    """What AICc adds to minus twice the log-likelihood; infinite without a degree of freedom."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(2 * parameters * n / np.maximum(n - parameters - 1, 0))
+
+
+def edge_charge(ma: Floats) -> Floats:
+    """What each row of MA coefficients adds to its model's AICc."""
+    return _EDGE_CHARGE * ~stages.roots_inside(floats(ma), _EDGE)
