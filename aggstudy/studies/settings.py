@@ -7,8 +7,9 @@ from pydantic import Field
 from aggstudy.errors import InputError
 from aggstudy.studies.experiments.base import Experiment
 from aggstudy.studies.experiments.changes import ChangeExperiment, TestSection
-from aggstudy.studies.experiments.estimates import EstimationExperiment, EstimationSection
+from aggstudy.studies.experiments.estimates import EstimationSection
 from aggstudy.studies.experiments.forecasts import ForecastExperiment, ForecastSection
+from aggstudy.studies.experiments.recovery import estimation_experiment
 from aggstudy.studies.sections import ChangeSection, Label, ModelSection, Section
 from aggstudy.summaries import ALPHA, Q
 
@@ -47,7 +48,7 @@ def experiments(settings: Settings) -> list[Experiment]:
     if settings.estimation:
         plain = settings.start == "stationary" and settings.change is None
         gaussian = plain and settings.innovations == "normal"
-        found.append(EstimationExperiment(settings.estimation, gaussian))
+        found.append(estimation_experiment(settings.estimation, gaussian, True))
     if settings.forecast:
         found.append(ForecastExperiment(settings.forecast))
     if not found:

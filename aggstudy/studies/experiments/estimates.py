@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +17,7 @@ from aggstudy.estimation.regression import (
     long_range,
     padded,
 )
-from aggstudy.kernels import montecarlo, status
+from aggstudy.kernels import montecarlo, rows, status
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.kernels.montecarlo import Figure
 from aggstudy.labelled import checks
@@ -32,7 +32,7 @@ from aggstudy.studies.experiments.base import (
     figure,
     filled,
 )
-from aggstudy.studies.experiments.fitted import Estimated, Fitter, Known, Regressed
+from aggstudy.studies.experiments.fitted import Estimated, Fitter, Known, Regressed, true_model
 from aggstudy.studies.sections import Section
 
 FITS = ("true", "full", "selected", "ml", "full-ml")
@@ -40,6 +40,8 @@ FITS = ("true", "full", "selected", "ml", "full-ml")
 WILD = 10
 # The median of a squared standard normal variable.
 _MEDIAN_SQUARE = 0.454936423119572
+# Parts of the names of the figures that compare with the true model.
+_NEED_TRUTH = ("bias", "relative_mse", "wild_rate", "innovation_variance", "conditional_mse")
 
 
 class FitSection(Section):
@@ -64,6 +66,8 @@ class EstimationSection(Section):
     restarts: bool = True
     disaggregate: bool = False
     sign_reversed: bool = False
+    # Whose model is estimated. None is "aggregate", and keeps the key out of a stored study.
+    target: Literal["aggregate", "original"] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,13 +83,13 @@ class EstimationExperiment(Experiment):
     """Each fit is made on the aggregates and forecasts the next one.
 
     With `gaussian`, the true model's forecast is the conditional mean, which allows an estimate of
-    the MSE with less noise.
+    the MSE with less noise. Unless the model is `known`, nothing is differenced or compared with it.
     """
 
     dim = "fit"
 
-    def __init__(self, section: EstimationSection, gaussian: bool) -> None:
-        self.section, self.gaussian = section, gaussian
+    def __init__(self, section: EstimationSection, gaussian: bool, known: bool = True) -> None:
+        self.section, self.gaussian, self.known = section, gaussian and known, known
         self.long_order = long_range(
             (0, None) if section.long_order is None else section.long_order
         )
@@ -132,8 +136,9 @@ class EstimationExperiment(Experiment):
             "stationary": Variable("1 if the estimate is stationary"),
             "invertible": Variable("1 if the estimate is invertible"),
             "one_step_error": Variable("next aggregate less its forecast"),
-            "true_error": Variable("next aggregate less the true model's forecast"),
         }
+        if self.known:
+            records["true_error"] = Variable("next aggregate less the true model's forecast")
         if self.section.disaggregate:
             records["disaggregate_error"] = Variable("the same, from a fit to the original series")
         if self.section.sign_reversed:
@@ -171,7 +176,7 @@ class EstimationExperiment(Experiment):
             variables |= figure("inadmissible_count", "inadmissible estimates per 1000")
             title = "count per 1000 with the coefficients' signs reversed, as Shin & Lee printed it"
             variables |= figure("sign_reversed_count", title)
-        return variables
+        return {k: v for k, v in variables.items() if self.known or not _needs_truth(k)}
 
     def signature(self, method: str) -> Any:
         return vars(self.entries[method])
@@ -190,14 +195,18 @@ class EstimationExperiment(Experiment):
         return {"ml": min(search, 600), "full-ml": search}.get(fit, 0) + 30
 
     def prepare(self, cell: Cell) -> Measure:
-        entry, truth = self.entries[cell.method], cell.aggregate_model
+        entry = self.entries[cell.method]
+        model = truth = rows.pack({})  # a fit takes only its differences from these
+        if self.known or entry.fit == "true":
+            model = true_model(cell.model, "the fit 'true'", 'list the others, as fits = ["ml"]')
+            truth = cell.aggregate_model
         if np.isnan(truth[0]):
             raise not_converged(cell.m, "")
         original = None
         if self.section.disaggregate:
-            original = self._fitter(entry.fit, cell.model, *entry.original_orders)
+            original = self._fitter(entry.fit, model, *entry.original_orders)
         fitter = self._fitter(entry.fit, truth, *entry.orders)
-        return _FitMeasure(cell, self.lags, Known(truth), fitter, original)
+        return _FitMeasure(cell, self.lags, Known(truth) if self.known else None, fitter, original)
 
     def _fitter(self, fit: str, truth: Floats, p: int, q: int) -> Fitter:
         section, select = self.section, fit in ("selected", "ml")
@@ -217,19 +226,18 @@ class EstimationExperiment(Experiment):
         return Estimated(truth, estimator.method())
 
     def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
-        truth = Known(cell.aggregate_model)
-        variance, misses = truth.parameters["sigma2"][0], np.abs(records["one_step_error"])
+        summary = {"largest_error": np.asarray(np.fmax.reduce(np.abs(records["one_step_error"])))}
         with np.errstate(all="ignore"):
-            figures = self._estimates(truth, records) | self._forecasts(cell, truth, records)
-        summary = {
-            "innovation_variance": np.asarray(variance),
-            "largest_error": np.asarray(np.fmax.reduce(misses)),
-        }
+            figures = self._estimates(records) | self._forecasts(records)
+            if self.known:
+                truth = Known(cell.aggregate_model)
+                summary["innovation_variance"] = np.asarray(truth.parameters["sigma2"][0])
+                figures |= self._against(truth, cell, records)
         for name, result in figures.items():
             summary |= filled(name, result)
         return summary
 
-    def _estimates(self, truth: Known, records: Results) -> dict[str, Figure]:
+    def _estimates(self, records: Results) -> dict[str, Figure]:
         p, q = records["fitted_p"], records["fitted_q"]
         is_p, is_q = np.arange(self.p + 1)[:, None] == p, np.arange(self.q + 1)[:, None] == q
         figures = {
@@ -240,37 +248,43 @@ class EstimationExperiment(Experiment):
                 1 - records["stationary"] * records["invertible"]
             ),
         }
-        misses = {n: records[n] - truth.coefficients(n, self.lags)[:, None] for n in ("ar", "ma")}
-        misses["sigma2"] = records["fitted_sigma2"] - truth.parameters["sigma2"]
-        for name, miss in misses.items():
-            figures[f"{name}_bias"] = montecarlo.mean(miss)
-            figures[f"{name}_median_bias"] = _median(miss)
         if self.section.sign_reversed:
             reversed_rate = montecarlo.proportion(records["sign_reversed"])
             figures["inadmissible_count"] = _scaled(figures["inadmissible_rate"], 1000)
             figures["sign_reversed_count"] = _scaled(reversed_rate, 1000)
         return figures
 
-    def _forecasts(self, cell: Cell, truth: Known, records: Results) -> dict[str, Figure]:
+    def _forecasts(self, records: Results) -> dict[str, Figure]:
+        squares = records["one_step_error"] ** 2
+        figures = {
+            "mse": montecarlo.mean(squares),
+            "robust_mse": _scaled(_median(squares), 1 / _MEDIAN_SQUARE),
+        }
+        if self.section.disaggregate:
+            direct = records["disaggregate_error"] ** 2
+            figures["disaggregate_mse"] = montecarlo.mean(direct)
+            figures["estimated_efficiency"] = montecarlo.ratio(direct, squares)
+        return figures
+
+    def _against(self, truth: Known, cell: Cell, records: Results) -> dict[str, Figure]:
         error, variance = records["one_step_error"], truth.parameters["sigma2"][0]
         squares = error**2
         wild = np.where(np.isnan(error), np.nan, squares > WILD**2 * variance)
         figures = {
-            "mse": montecarlo.mean(squares),
             "relative_mse": montecarlo.mean(squares / variance),
-            "robust_mse": _scaled(_median(squares), 1 / _MEDIAN_SQUARE),
             "wild_rate": montecarlo.proportion(wild),
         }
+        misses = {n: records[n] - truth.coefficients(n, self.lags)[:, None] for n in ("ar", "ma")}
+        misses["sigma2"] = records["fitted_sigma2"] - truth.parameters["sigma2"]
+        for name, miss in misses.items():
+            figures[f"{name}_bias"] = montecarlo.mean(miss)
+            figures[f"{name}_median_bias"] = _median(miss)
         if self.gaussian:
             # The true model's error is independent of the past, and so of any other forecast.
             floor = truth.error_variance(cell.n // cell.m)
             figures["conditional_mse"] = montecarlo.mean(
                 floor + (error - records["true_error"]) ** 2
             )
-        if self.section.disaggregate:
-            direct = records["disaggregate_error"] ** 2
-            figures["disaggregate_mse"] = montecarlo.mean(direct)
-            figures["estimated_efficiency"] = montecarlo.ratio(direct, squares)
         return figures
 
 
@@ -278,16 +292,16 @@ class EstimationExperiment(Experiment):
 class _FitMeasure(Measure):
     cell: Cell
     lags: int
-    truth: Known
+    truth: Known | None
     fitter: Fitter
     original: Fitter | None
 
     def __call__(self, sample: Sample) -> Results:
         series = (sample.aggregated, sample.future[:1], sample.replicate)
-        if Known not in sample.shared:
+        if self.truth and Known not in sample.shared:
             sample.shared[Known] = self.truth(*series)
-        known = sample.shared[Known]
-        fit, errors = known if isinstance(self.fitter, Known) else self.fitter(*series)
+        is_known = isinstance(self.fitter, Known)
+        fit, errors = sample.shared[Known] if is_known else self.fitter(*series)
         fine = np.where(fit["status"] == status.OK, 0.0, np.nan)
         results = {
             **{f"fitted_{name}": fit[name] + fine for name in ("p", "q", "sigma2")},
@@ -295,8 +309,9 @@ class _FitMeasure(Measure):
             **{name: fit[name] + fine for name in ("stationary", "invertible")},
             "sign_reversed": ~(inside(fit["ar"]) & inside(-fit["ma"])) + fine,
             "one_step_error": errors[0],
-            "true_error": known[1][0],
         }
+        if self.truth:
+            results["true_error"] = sample.shared[Known][1][0]
         if self.original:
             results["disaggregate_error"] = self._from_original(self.original, sample)
         return results
@@ -312,6 +327,10 @@ class _FitMeasure(Measure):
             for weight, step in zip(weights, missed, strict=True):
                 error += weight * step
         return np.where(np.isnan(error) & ~np.isnan(missed[0]), np.inf, error)
+
+
+def _needs_truth(variable: str) -> bool:
+    return any(part in variable for part in _NEED_TRUTH)
 
 
 def _median(values: Floats) -> Figure:

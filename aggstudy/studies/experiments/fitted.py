@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from aggstudy.errors import InputError
 from aggstudy.estimation.likelihood import difference
 from aggstudy.estimation.regression import padded
 from aggstudy.forecasting.tiles import forecast_tile
@@ -15,6 +16,16 @@ from aggstudy.kernels.forecast import CROWDED
 from aggstudy.kernels.hannan_rissanen import recursive_residuals
 from aggstudy.kernels.polynomials import autocovariance
 from aggstudy.labelled.batch import Batch, Method, Results
+
+
+def true_model(row: Floats | None, what: str, remedy: str) -> Floats:
+    """The model of a cell, which `what` needs and a user's own process lacks."""
+    if row is None:
+        raise InputError(
+            f"in [estimation], {what} needs the true model, which is unknown for a process of your "
+            f"own: {remedy}, or give [model] as an ARIMA"
+        )
+    return row
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,139 @@
+"""Studies of what aggregates still tell of the original series' coefficients."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aggstudy.errors import InputError
+from aggstudy.estimation.likelihood import MaximumLikelihood
+from aggstudy.estimation.regression import lag_count, lag_width
+from aggstudy.kernels import montecarlo, rows, status
+from aggstudy.kernels.compiled import Array
+from aggstudy.labelled.batch import Batch, Results
+from aggstudy.labelled.pattern import Pattern
+from aggstudy.studies.experiments.base import (
+    Cell,
+    Experiment,
+    Measure,
+    Sample,
+    Variable,
+    figure,
+    filled,
+)
+from aggstudy.studies.experiments.estimates import EstimationExperiment, EstimationSection
+from aggstudy.studies.experiments.fitted import Known, true_model
+
+_KEYS = {"target", "p", "q", "demean", "restarts"}
+
+
+def estimation_experiment(section: EstimationSection, gaussian: bool, known: bool) -> Experiment:
+    """The experiment of ``[estimation]``, for series whose model is `known` or is not."""
+    if section.target == "original":
+        return RecoveryExperiment(section)
+    return EstimationExperiment(section, gaussian, known)
+
+
+class RecoveryExperiment(Experiment):
+    """The original series' model is fitted to its aggregates, and to the series itself."""
+
+    dim = "fit"
+
+    def __init__(self, section: EstimationSection) -> None:
+        if others := section.model_dump(exclude=_KEYS, exclude_defaults=True):
+            raise InputError(
+                f'estimation.{min(others)} does not apply with target = "original": remove it'
+            )
+        p, q = lag_count("p", section.p), lag_count("q", section.q)
+        if not p + q:
+            raise InputError('target = "original" needs a coefficient to estimate: raise p or q')
+        self.estimator = MaximumLikelihood(
+            (p, p), (q, q), mean=section.demean, restarts=section.restarts, errors=False
+        )
+        self.parts = ["ar"] * (p > 0) + ["ma"] * (q > 0)
+        self.lag = {"lag": np.arange(1, lag_width(p, q) + 1)}
+
+    @property
+    def methods(self) -> list[str]:
+        return ["aggregates", "original"]
+
+    @property
+    def records(self) -> Mapping[str, Variable]:
+        records = {
+            "fitted_sigma2": Variable("innovation variance"),
+            "identified": Variable("1 if no other coefficients fit as well"),
+        }
+        for part in self.parts:
+            records[part] = Variable(f"{part.upper()} coefficient", self.lag)
+            title = f"{part.upper()} coefficient from the original series"
+            records[f"benchmark_{part}"] = Variable(title, self.lag)
+        return records
+
+    def variables(self, changed: bool) -> Mapping[str, Variable]:
+        variables: dict[str, Variable] = {}
+        for part in self.parts:
+            name = f"the {part.upper()} coefficient"
+            titles = {
+                "efficiency": f"MSE of {name} from the original series over that of this fit",
+                "bias": f"mean of the estimate of {name} less the truth",
+                "mse": f"mean squared error of {name}",
+            }
+            for kind, title in titles.items():
+                variables |= figure(f"{part}_{kind}", title, self.lag)
+        return {
+            **variables,
+            **figure("sigma2_bias", "mean of the estimate of sigma2 less the truth"),
+            **figure("identified_rate", "share of estimates that no other coefficients equal"),
+        }
+
+    def cost(self, method: str, n: Array, m: Array) -> Array:
+        step = 400 if method == "aggregates" else 10
+        return np.asarray(2000 + step * (self.estimator.size + 1) ** 3 * n + 0 * m)
+
+    def prepare(self, cell: Cell) -> Measure:
+        row = true_model(cell.model, 'target = "original"', "leave the key out")
+        d, seasonal_d, period = row[rows.D : rows.SIGMA2].astype(int).tolist()
+        estimator = replace(self.estimator, d=d, seasonal_d=seasonal_d, period=period)
+        count, weights = cell.n // cell.m, cell.weights.scaled
+        if abs(weights.sum()) < 1e-9 * np.abs(weights).sum():
+            raise InputError('target = "original" needs weights whose sum is not zero: change them')
+        pattern = Pattern(np.tile(weights, count), cell.m * np.arange(1, count + 1) - 1)
+        whole = cell.method == "original" or pattern.complete
+        return _Recover(estimator, None if whole else pattern, self.parts)
+
+    def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
+        truth = Known(true_model(cell.model, 'target = "original"', "leave the key out"))
+        figures = {
+            "sigma2_bias": montecarlo.mean(records["fitted_sigma2"] - truth.parameters["sigma2"]),
+            "identified_rate": montecarlo.proportion(records["identified"]),
+        }
+        for part in self.parts:
+            right = truth.coefficients(part, len(self.lag["lag"]))[:, None]
+            miss, least = records[part] - right, records[f"benchmark_{part}"] - right
+            figures[f"{part}_efficiency"] = montecarlo.ratio(least**2, miss**2)
+            figures[f"{part}_bias"] = montecarlo.mean(miss)
+            figures[f"{part}_mse"] = montecarlo.mean(miss**2)
+        return {k: v for name, result in figures.items() for k, v in filled(name, result).items()}
+
+
+@dataclass(frozen=True)
+class _Recover(Measure):
+    estimator: MaximumLikelihood
+    pattern: Pattern | None
+    parts: list[str]
+
+    def __call__(self, sample: Sample) -> Results:
+        if self.estimator not in sample.shared:
+            whole = Batch(sample.original, sample.replicate)
+            sample.shared[self.estimator] = self.estimator.method()(whole)
+        fit = benchmark = sample.shared[self.estimator]
+        if self.pattern is not None:
+            batch = Batch(sample.aggregated, sample.replicate, pattern=self.pattern)
+            fit = replace(self.estimator, aggregated=True).method()(batch)
+        fine = np.where(fit["status"] == status.OK, 0.0, np.nan)
+        return {
+            "fitted_sigma2": fit["sigma2"],
+            "identified": fit.get("identified", True) + fine,
+            **{part: fit[part] for part in self.parts},
+            **{f"benchmark_{part}": benchmark[part] for part in self.parts},
+        }

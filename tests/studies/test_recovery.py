@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import aggstudy as ag
+
+
+def study(estimation=None, **settings):
+    defaults = {"n": 180, "replicates": 40, "seed": 2, "m": 3, "model": {"ar": [0.8], "mean": 2.0}}
+    section = {"target": "original", "p": 1, "q": 0, **(estimation or {})}
+    return ag.Study(**defaults | settings, estimation=section)
+
+
+@pytest.mark.parametrize(("how", "d"), [("sum", 0), ("first", 0), ("mean", 1)])
+def test_the_figures_are_those_of_the_functions(how, d):
+    settings = study(how=how, model={"ar": [0.8], "d": d})
+    result = ag.run(settings, keep_replicates=True).compute().sel(m=3, lag=1)
+    x = ag.simulate(ag.ARIMA(ar=[0.8], d=d), 180, 40, seed=2).compute()
+    fits = {
+        "original": ag.fit(x, (1, d, 0), mean=True),
+        "aggregates": ag.fit(ag.aggregate(x, 3, how), (1, d, 0), mean=True, observed=how),
+    }
+    for name, fit in fits.items():
+        own = result.sel(fit=name)
+        np.testing.assert_allclose(own.ar, fit.ar.sel(lag=1), atol=1e-6)
+        np.testing.assert_allclose(own.ar_bias, (own.ar - 0.8).mean())
+        np.testing.assert_allclose(own.ar_mse, ((own.ar - 0.8) ** 2).mean())
+        np.testing.assert_allclose(own.sigma2_bias, fit.sigma2.mean() - 1, atol=1e-5)
+    np.testing.assert_allclose(result.ar_efficiency, result.ar_mse[1] / result.ar_mse)
+
+
+def test_every_third_value_gives_the_cube_root_of_its_own_coefficient():
+    result = ag.run(study(how="last", m=[1, 2, 3]), keep_replicates=True).compute()
+    result = result.sel(fit="aggregates", lag=1)
+    x = ag.simulate(ag.ARIMA(ar=[0.8], mean=2), 180, 40, seed=2).compute()
+    own = ag.fit(ag.aggregate(x, 3, "last"), (1, 0, 0)).ar.sel(lag=1)
+    np.testing.assert_allclose(result.ar.sel(m=3), np.cbrt(own), atol=1e-4)
+    assert result.identified_rate.values.tolist() == [1, 0, 1]
+    assert result.ar_efficiency.sel(m=1) == 1
+
+
+@pytest.mark.slow
+def test_the_efficiency_of_sampling_is_the_ratio_of_the_informations():
+    result = ag.run(study(how="last", n=6000, replicates=1000, m=[2, 3]))
+    result = result.sel(fit="aggregates", lag=1)
+    phi, m = 0.8, result.m
+    exact = m * phi ** (2 * m - 2) * (1 - phi**2) / (1 - phi ** (2 * m))
+    assert (abs(result.ar_efficiency - exact) < 3.5 * result.ar_efficiency_mcse).all()
+
+
+@pytest.mark.parametrize(
+    ("estimation", "settings", "cause"),
+    [
+        ({"fits": ["ml"]}, {}, "fits does not apply"),
+        ({"p": 0}, {}, "raise p or q"),
+        ({}, {"weights": [1.0, 0.0, -1.0]}, "sum is not zero"),
+    ],
+)
+def test_bad_settings_are_refused(estimation, settings, cause):
+    with pytest.raises(ag.InputError, match=cause):
+        ag.run(study(estimation, **settings))
