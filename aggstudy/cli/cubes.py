@@ -6,6 +6,13 @@ from typing import Annotated
 import typer
 
 Result = Annotated[Path, typer.Argument(metavar="OUT.nc", help="A study's result or a saved cube.")]
+Versus = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=LABEL",
+        help="Give the difference from this label, such as m=1, with its paired error.",
+    ),
+]
 Sel = Annotated[
     list[str] | None,
     typer.Option(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from aggstudy.cli.cubes import Result, Sel
+from aggstudy.cli.cubes import Result, Sel, Versus
 from aggstudy.errors import InputError
 from aggstudy.io.files import check_output
 
@@ -22,6 +22,7 @@ def explore(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the page if it exists.")
     ] = False,
+    versus: Versus = None,
 ) -> None:
     """Slice a result in the browser, on one page that needs no server and no network."""
     if output is not None:
@@ -34,7 +35,7 @@ def explore(
 
     from aggstudy.views.explorer.page import explore_file
 
-    page = explore_file(result, sel or ())
+    page = explore_file(result, sel or (), versus or ())
     # The folder outlives the command, as the browser reads the page after it has ended.
     path = output or Path(tempfile.mkdtemp(prefix="aggstudy-"), "explorer.html")
     page.save(path)

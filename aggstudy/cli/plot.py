@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aggstudy.cli.cubes import Result, Sel
+from aggstudy.cli.cubes import Result, Sel, Versus
 from aggstudy.errors import InputError
 from aggstudy.io.files import check_output, replacing
 
@@ -42,6 +42,7 @@ def plot(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the figure if it exists.")
     ] = False,
+    versus: Versus = None,
 ) -> None:
     """Draw a result's standard figures, or the variables that --var names."""
     kind = output.suffix.lower().removeprefix(".")
@@ -60,7 +61,7 @@ def plot(
 
     with load(result, chunks={}) as opened:
         whole = cubes.as_cube(opened)
-        cube = cubes.select(whole, sel or ())
+        cube = cubes.select(whole, sel or (), versus or ())
         names = [cubes.choose(cube, name, "--var") for name in var or ()]
         if not names:
             # The options shape one figure: they could not suit all the standard ones.
@@ -68,7 +69,7 @@ def plot(
             names = [cubes.choose(cube, None, "--var")] if shaped else standard.standard_names(cube)
         plan = partial(standard.plan, cells=heatmap, x=x, colour=colour, facet=facet or None)
         parts = [plan(cubes.without_unrelated(cube, whole, name), name) for name in names]
-        figure = standard.page(parts, Figure())
+        figure = standard.page(parts, Figure(), cubes.cautions(cube))
     if kind == "png" and figure.get_size_inches().prod() * dpi**2 > _MOST_PIXELS:
         raise InputError(f"the image is too large at --dpi {dpi}: lower it, or write a .pdf")
     # Journals refuse Matplotlib's usual Type 3 fonts.

@@ -1,10 +1,10 @@
 """The command ``aggstudy show``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from aggstudy.cli.cubes import Result, Sel
+from aggstudy.cli.cubes import Result, Sel, Versus
 
 
 def show(
@@ -18,11 +18,16 @@ def show(
         ),
     ] = "table",
     var: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The variable to show, such as power.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The variable to show, such as power. Repeatable."),
     ] = None,
     mcse: Annotated[
-        bool, typer.Option("--mcse", help="Give each Monte Carlo error in brackets.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            help="Give each Monte Carlo error in brackets; by default in LaTeX and of differences.",
+            show_default=False,
+        ),
+    ] = None,
     detectable: Annotated[
         float | None,
         typer.Option(metavar="POWER", help="Show the smallest shift that has this power."),
@@ -30,25 +35,52 @@ def show(
     along: Annotated[
         str | None, typer.Option(metavar="AXIS", help="The axis of the shifts, for --detectable.")
     ] = None,
+    versus: Versus = None,
+    rows: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIMS", help="The dimensions down the table, such as test,phi."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIMS", help="The dimensions across the table, such as m."),
+    ] = None,
+    digits: Annotated[
+        int | None, typer.Option(metavar="N", help="Decimal places; by default three.")
+    ] = None,
 ) -> None:
     """Print a table of a result."""
     from aggstudy.detectable import detectable_shift
+    from aggstudy.errors import InputError
     from aggstudy.io.netcdf import load
     from aggstudy.labelled import checks
     from aggstudy.views import cube as cubes
     from aggstudy.views import tables
-    from aggstudy.views.text import FORMATS
+    from aggstudy.views.text import FORMATS, printable
 
     checks.choice("--format", format, FORMATS)
+    if detectable is not None and versus:
+        raise InputError("a detectable shift has no paired error: give --detectable or --versus")
     with load(result, chunks={}) as opened:
         whole = cubes.as_cube(opened)
-        cube = cubes.select(whole, sel or ())
+        cube = cubes.select(whole, sel or (), versus or ())
         if detectable is not None:
-            whole = cube = detectable_shift(cube, detectable, along=along)
-        selected = [text.partition("=")[0].strip() for text in sel or ()]
-        name = tables.choose(whole, var, selected)
-        cube = cubes.without_unrelated(cube, whole, name)
-        table = tables.long(cube, name) if format == "csv" else tables.wide(cube, name, errors=mcse)
-        typer.echo(table.render(format))
-        if format == "table" and (others := [n for n in cubes.figures(cube) if n != name]):
+            whole = cube = detectable_shift(cube, detectable, along=along).assign_attrs(cube.attrs)
+        down, across = (_dims(whole, option) for option in (rows, columns))
+        named = [text.partition("=")[0].strip() for text in (*(sel or ()), *(versus or ()))]
+        named += [*(down or ()), *(across or ())]
+        names = [cubes.choose(cube, name, "--var") for name in var or ()]
+        names = names or [tables.choose(whole[list(cube.data_vars)], named)]
+        parts = {name: cubes.without_unrelated(cube, whole, name) for name in names}
+        typer.echo(tables.Tables(parts, down, across, digits, mcse).render(format))
+        if format == "csv":
+            for caution in cubes.cautions(cube):
+                typer.echo(f"Caution: {printable(caution)}", err=True)
+        if format == "table" and (others := [n for n in cubes.figures(cube) if n not in names]):
             typer.echo(f"Other variables (--var): {', '.join(others)}.")
+
+
+def _dims(cube: Any, options: list[str] | None) -> list[str] | None:
+    if not options:
+        return None
+    pieces = ([option] if option in cube.dims else option.split(",") for option in options)
+    return [dim.strip() for dims in pieces for dim in dims if dim.strip()]

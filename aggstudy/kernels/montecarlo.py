@@ -154,8 +154,8 @@ def critical_bands(
 
 def adjusted_power(
     statistic: Floats,
-    bands: Mapping[str, Array] | Floats,
-    alpha: Floats | None = None,
+    bands: Mapping[str, Array],
+    alpha: Floats,
     tail: str = "upper",
     count: int = BATCHES,
 ) -> Figure:
@@ -164,8 +164,6 @@ def adjusted_power(
     The error adds two independent parts: the binomial one, and how far the power moves when a
     critical value moves by its own standard error.
     """
-    if not isinstance(bands, Mapping):
-        bands = {UPPER_BAND: bands}
     critical = [bands[name][..., 1] for name in BANDS[tail]]
     figure = exceedance(
         statistic, np.stack(critical, -1) if tail == "both" else critical[0], tail, count
@@ -179,7 +177,6 @@ def adjusted_power(
         parts = parts + moves[-1][..., None] * bands.get(f"{name}_batches", np.nan)
     moved = moves[0]
     if tail == "both":
-        assert alpha is not None
         correlation = alpha / (2 - alpha)  # of the two critical values
         moved = np.sqrt(moves[0] ** 2 + moves[1] ** 2 + 2 * correlation * moves[0] * moves[1])
     mcse = np.hypot(figure.mcse, moved)

@@ -10,7 +10,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo
 from aggstudy.kernels.compiled import Array, Floats
-from aggstudy.labelled import checks, tails
+from aggstudy.labelled import checks
 
 Versus = Mapping[str, Any]
 
@@ -18,10 +18,12 @@ BATCH = "replicate_batch"
 # A result holds its batches as 16-bit whole numbers, in these steps of the figure's own error.
 STEPS = 4096
 UNKNOWN = -(2**15)
+# What joins the name of a figure to the label that its difference is taken from.
+LESS = ", minus that at "
 
 
 def difference(result: xr.Dataset, versus: Versus) -> xr.Dataset:
-    """Each figure of a study's result, less the same figure at the label `versus`.
+    """Each figure of a study's result, minus the same figure at the label `versus`.
 
     Cells share their random numbers, so the error of a difference does not follow from the two
     ``mcse``. It comes from the batches of replicates that the result holds.
@@ -61,6 +63,8 @@ def difference(result: xr.Dataset, versus: Versus) -> xr.Dataset:
         found |= {keys.get(k, name): v for k, v in subtracted(parts, at).items()}
     if not found:
         raise InputError(f"versus = {dict(versus)}: no figure has that dimension")
+    if "status" in result:
+        found["status"] = result["status"]
     return xr.Dataset(found, attrs=result.attrs | described(result, at))
 
 
@@ -144,7 +148,7 @@ def subtracted(parts: Mapping[str, xr.DataArray], at: Mapping[str, int]) -> dict
         array.encoding = {}
     value = figure["value"]
     where = ", ".join(f"{dim} = {label}" for dim, label in _labels(value, at).items())
-    title = f"{value.attrs.get('long_name', value.name)}, less that at {where}"
+    title = f"{value.attrs.get('long_name', value.name)}{LESS}{where}"
     value.attrs |= {"long_name": title, **described(value, at)}
     return figure
 
@@ -173,23 +177,32 @@ def unpacked(stored: Array) -> Floats:
 
 def _stored_batches(result: xr.Dataset, name: str) -> xr.DataArray:
     key = companion_name(name, "batches")
-    if key not in result:
-        if "study" not in result.attrs:
-            remedy = "pass versus= to the function that made it, such as power()"
-        else:
-            remedy = (
-                "it comes from an older aggstudy, or was too large to hold them. Run the study "
-                "again (--extend will do), in parts if it has over a million figures"
-            )
-        raise InputError(
-            f"the result lacks the batches that the error of a difference in {name} needs: {remedy}"
+    if key not in result or result.sizes[BATCH] != montecarlo.BATCHES:
+        raise InputError(missing_batches(result, name))
+    stored = result[key]
+    if stored.chunks is not None:  # as floats they are four times as large
+        stored = stored.chunk(dict.fromkeys(stored.dims, "auto") | {BATCH: -1})
+    batches: xr.DataArray = xr.apply_ufunc(
+        _unedited, stored.transpose(..., BATCH), dask="parallelized", output_dtypes=[float]
+    )
+    return batches
+
+
+def missing_batches(result: xr.Dataset, name: str) -> str:
+    """Why a result gives no differences in the figure `name`, and what to do."""
+    if "study" in result.attrs:
+        remedy = (
+            "it comes from an older aggstudy, or has over a million figures. Run the study again "
+            "with --extend, or in smaller parts"
         )
-    stored = result[key].drop_vars(tails.COORDINATE, errors="ignore").compute()
-    batches = stored.copy(data=unpacked(stored.values))
-    squares = (batches**2).sum(BATCH, skipna=False).values
-    squares = squares[squares > 0]  # they are about 1
-    if stored.sizes[BATCH] != montecarlo.BATCHES or (squares.size and squares.min() > 16):
-        raise InputError(
-            f"{key} was changed after the run: take the difference first, and rescale it then"
-        )
+    else:
+        remedy = "give versus= to the function that made it, such as power()"
+    return f"the result lacks the batches that the error of a difference in {name} needs: {remedy}"
+
+
+def _unedited(stored: Array) -> Floats:
+    batches = unpacked(stored)
+    squares = (batches**2).sum(axis=-1)  # about 1
+    if (squares > 0).any() and squares[squares > 0].min() > 16:
+        raise InputError("the result was rescaled after its run: take the difference first")
     return batches

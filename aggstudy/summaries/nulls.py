@@ -13,6 +13,8 @@ from aggstudy.summaries.figure import replicates, statistic_of
 
 NULL_REPLICATE = "null_replicate"
 
+# What an option is where a result does not name it: it is a study's own, or newer than the result.
+_UNSAID = {"start": "zero", "scale": "iid", "centred": False, "model": "aggregate"}
 _ON_PURPOSE = "or pass their statistics to compare them on purpose"
 
 
@@ -98,18 +100,15 @@ def _of_same_test(result: Any, null: Any) -> Any:
 
 
 def _is_same(wanted: dict[str, str], entry: dict[str, str], null: xr.Dataset) -> bool:
-    """An option that names an axis of a study agrees if the axis has the value that is wanted."""
+    """An option that names an axis of the null agrees if the axis has the value that is wanted."""
     own, theirs = json.loads(wanted["options"]), json.loads(entry["options"])
 
     def agrees(key: str) -> bool:
-        value = theirs[key]
-        swept = isinstance(value, str) and value in null.coords
-        return bool(
-            own[key] == value or (swept and own[key] in null[value].values.ravel().tolist())
-        )
+        value, other = (options.get(key, _UNSAID.get(key)) for options in (own, theirs))
+        swept = isinstance(other, str) and other in null.coords
+        return bool(value == other or (swept and value in null[other].values.ravel().tolist()))
 
-    # An option that only one side has was added by a later version.
-    return wanted["test"] == entry["test"] and all(map(agrees, own.keys() & theirs.keys()))
+    return wanted["test"] == entry["test"] and all(map(agrees, own | theirs))
 
 
 def _listed(tail: xr.DataArray) -> str:

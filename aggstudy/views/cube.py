@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
-from aggstudy.labelled import checks
+from aggstudy.labelled import checks, tails
+from aggstudy.summaries.differences import BATCH, LESS, companion_name, difference, figure_names
 
 Companion = Literal["mcse", "valid", "failed"]
 COMPANIONS: tuple[Companion, ...] = ("mcse", "valid", "failed")
@@ -42,24 +43,21 @@ class Layout:
 def as_cube(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """Make a Dataset of a lone array, which is called ``value`` if it has no name of its own."""
     if isinstance(source, xr.Dataset):
-        return source
+        return source.drop_vars(tails.COORDINATE, errors="ignore")
     if not isinstance(source, xr.DataArray):
         raise InputError(
             f"a {type(source).__name__} is not a cube: give an xarray Dataset or DataArray, "
             "such as what load returns for a file"
         )
     unnamed = source.name is None or source.name in source.coords
-    return source.to_dataset(name="value" if unnamed else str(source.name))
+    return as_cube(source.to_dataset(name="value" if unnamed else str(source.name)))
 
 
 def figures(cube: xr.Dataset) -> list[str]:
     """Name the variables worth showing, a study's headline first. Nothing is loaded."""
-    names = [str(name) for name in cube.data_vars]
-    companions = {_companion_name(name, kind) for name in names for kind in COMPANIONS}
-    shown = [name for name in names if name not in companions and _is_figure(cube[name])]
     rank = {name: position for position, name in enumerate(_BEST_FIRST)}
     first = headline(cube)
-    return sorted(shown, key=lambda name: (name != first, rank.get(name, len(rank))))
+    return sorted(figure_names(cube), key=lambda name: (name != first, rank.get(name, len(rank))))
 
 
 def headline(cube: xr.Dataset) -> str:
@@ -72,6 +70,8 @@ def choose(cube: xr.Dataset, name: str | None, option: str = "variable") -> str:
     names = figures(cube)
     if name is not None:
         numeric = [str(n) for n, v in cube.data_vars.items() if v.dtype.kind in "biuf"]
+        if "versus" in cube.attrs and name not in numeric:
+            option = f"with a difference from {cube.attrs['versus']}, {option}"
         return checks.choice(option, name, numeric if name in numeric else names)
     if not names:
         raise InputError(
@@ -81,7 +81,7 @@ def choose(cube: xr.Dataset, name: str | None, option: str = "variable") -> str:
     return names[0]
 
 
-def json_attribute(cube: xr.Dataset, key: str) -> dict[str, Any]:
+def json_attribute(cube: xr.Dataset | xr.DataArray, key: str) -> dict[str, Any]:
     """Read an attribute that holds a JSON object, such as ``study``. Any other reads as empty."""
     try:
         table = json.loads(cube.attrs.get(key, ""))
@@ -92,14 +92,42 @@ def json_attribute(cube: xr.Dataset, key: str) -> dict[str, Any]:
 
 def companion(cube: xr.Dataset, name: str, kind: Companion) -> xr.DataArray | None:
     """Return a figure's standard error or count, which may have fewer dimensions, if it has one."""
-    key = _companion_name(name, kind)
+    key = companion_name(name, kind)
     fits = key in cube.data_vars and set(cube[key].dims) <= set(cube[name].dims)
     return cube[key] if fits else None
 
 
+def cautions(cube: xr.Dataset) -> list[str]:
+    """The sentences that a result asks its reader to heed, and one on its inadmissible cells."""
+    try:
+        listed = json.loads(cube.attrs.get("cautions", "[]"))
+    except (TypeError, ValueError):
+        listed = [cube.attrs["cautions"]]
+    found = list(map(str, listed if isinstance(listed, list) else [listed]))
+    if "study" in cube.attrs and "status" in cube and (cube["status"] != 0).any():
+        found.append("Cells whose model is inadmissible were not simulated, and have no figures.")
+    return found
+
+
+def is_difference(variable: xr.DataArray) -> bool:
+    """Tell whether a figure is the difference from one of its labels."""
+    return "versus" in variable.attrs
+
+
+def subject(variable: xr.DataArray, default: str) -> str:
+    """Say what a figure is, or what it is a difference in."""
+    title = str(variable.attrs.get("long_name", default))
+    return title.partition(LESS)[0] if is_difference(variable) else title
+
+
+def is_power(variable: xr.DataArray) -> bool:
+    """Tell whether a figure is named as a size or a power, or as a difference in one."""
+    return not _REJECTION_RATES.isdisjoint([variable.name, subject(variable, "")])
+
+
 def is_rejection_rate(variable: xr.DataArray) -> bool:
     """Tell whether a figure is a size or a power."""
-    named = not _REJECTION_RATES.isdisjoint([variable.name, str(variable.attrs.get("long_name"))])
+    named = is_power(variable) and not is_difference(variable)
     return named and not ((variable < 0) | (variable > 1)).any()
 
 
@@ -110,19 +138,6 @@ def has_nominal_level(variable: xr.DataArray) -> bool:
         and variable["alpha"].dims in ((), ("alpha",))
         and is_numeric(variable, "alpha")
         and is_rejection_rate(variable)
-    )
-
-
-def _companion_name(name: str, kind: Companion) -> str:
-    return kind if name == "value" else f"{name}_{kind}"
-
-
-def _is_figure(variable: xr.DataArray) -> bool:
-    return (
-        variable.dtype.kind in "biuf"
-        and "replicate" not in variable.dims
-        and not variable.attrs.get("auxiliary")
-        and "flag_meanings" not in variable.attrs
     )
 
 
@@ -149,12 +164,18 @@ def is_numeric(cube: xr.Dataset | xr.DataArray, dim: str) -> bool:
     return cube[dim].dtype.kind in "iuf"
 
 
-def select(cube: xr.Dataset, selections: Iterable[str]) -> xr.Dataset:
+def select(cube: xr.Dataset, selections: Iterable[str], versus: Iterable[str] = ()) -> xr.Dataset:
     """Narrow a cube by ``--sel`` options, such as ``["phi=0.8", "m=1,3", "test=lr"]``.
 
     One label drops the dimension and stays as a scalar coordinate. A dimension named twice keeps
-    the labels of both options.
+    the labels of both options. With ``--versus`` options the figures are differences, also from a
+    label that is not selected.
     """
+    selections = list(selections)
+    if reference := references(cube, versus):
+        last = [text for text in selections if _split(cube, text)[0] in reference]
+        part = select(cube, [text for text in selections if text not in last])
+        return select(difference(part, reference), last)
     chosen: dict[str, list[int]] = {}
     for selection in selections:
         dim, text = _split(cube, selection)
@@ -165,6 +186,18 @@ def select(cube: xr.Dataset, selections: Iterable[str]) -> xr.Dataset:
     )
 
 
+def references(cube: xr.Dataset, options: Iterable[str]) -> dict[str, Any]:
+    """Read ``--versus`` options, such as ``["m=1"]``."""
+    found = {}
+    for option in options:
+        dim, text = _split(cube, option, "--versus")
+        first, *others = _positions(cube, dim, text, "--versus")
+        if others or dim in found:
+            raise InputError(f"--versus takes one label of {dim}, from which the others differ")
+        found[dim] = cube[dim].to_numpy()[first]
+    return found
+
+
 def without_unrelated(part: xr.Dataset, whole: xr.Dataset, name: str) -> xr.Dataset:
     """Drop from a selection the labels that do not bear on `name`, such as a shift on a size."""
     own = set(whole[name].dims)
@@ -172,20 +205,20 @@ def without_unrelated(part: xr.Dataset, whole: xr.Dataset, name: str) -> xr.Data
     return part.drop_vars([key for key in fixed if not set(whole[key].dims) <= own])
 
 
-def _split(cube: xr.Dataset, selection: str) -> tuple[str, str]:
+def _split(cube: xr.Dataset, selection: str, option: str = "--sel") -> tuple[str, str]:
     dim, equals, text = (part.strip() for part in selection.partition("="))
     if not (dim and equals and text):
+        example = "phi=0.8 or m=1,3" if option == "--sel" else "m=1"
         raise InputError(
-            f"--sel {selection!r} is not of the form NAME=LABEL: write, say, phi=0.8 or m=1,3"
+            f"{option} {selection!r} is not of the form NAME=LABEL: write, say, {example}"
         )
-    if dim not in cube.dims:
-        known = [str(name) for name in cube.dims]
+    if dim not in (known := [str(name) for name in cube.dims if name != BATCH]):
         remedy = f"choose from {_listed(known)}" if known else "the cube has none, so leave it out"
-        raise InputError(f"--sel {selection!r}: there is no dimension {dim!r}; {remedy}")
+        raise InputError(f"{option} {selection!r}: there is no dimension {dim!r}; {remedy}")
     return dim, text
 
 
-def _positions(cube: xr.Dataset, dim: str, text: str) -> list[int]:
+def _positions(cube: xr.Dataset, dim: str, text: str, option: str = "--sel") -> list[int]:
     """Match comma-separated labels, longest first, as a label like ARMA(2,2) holds a comma."""
     known = labels(cube, dim)
     numbers = cube[dim].to_numpy() if is_numeric(cube, dim) else None
@@ -198,7 +231,7 @@ def _positions(cube: xr.Dataset, dim: str, text: str) -> list[int]:
                 break
         else:
             raise InputError(
-                f"--sel {dim}={text}: {dim} has no label {pieces[0].strip()!r}; "
+                f"{option} {dim}={text}: {dim} has no label {pieces[0].strip()!r}; "
                 f"choose from {_listed(known)}"
             )
         found.append(position)
@@ -282,7 +315,8 @@ def resting_positions(variable: xr.DataArray, dims: list[str]) -> dict[str, int]
             distance = levels[dim]
             counts = counts > 0
         else:
-            middle = counts.size // 2 if is_numeric(variable, dim) and dim != "lag" else 0
+            counted = dim in ("lag", "step")  # the first matters most
+            middle = counts.size // 2 if is_numeric(variable, dim) and not counted else 0
             distance = np.abs(np.arange(counts.size) - middle)
         positions[dim] = int(np.argmin(np.where(counts == counts.max(), distance, np.inf)))
         filled = filled.isel({dim: positions[dim]})

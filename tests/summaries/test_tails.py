@@ -1,7 +1,5 @@
 """Lower and two-sided tails, and p-values from a simulated null."""
 
-import json
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -119,14 +117,10 @@ def test_pvalues_broadcast_over_cells_and_replicates():
         np.testing.assert_allclose(found.sel(test=label), share, atol=1e-12)
 
 
-def described(x, result):
-    return result.assign_attrs(tails.observations(x, "time"))
-
-
 def test_a_null_of_another_test_or_length_is_refused():
     cube = ag.aggregate(ag.simulate(ag.ARIMA(), 300, 50, seed=1), [1, 3])
-    null, nile = described(cube, ag.cusum_test(cube)), ag.datasets.nile()
-    real = described(nile, ag.cusum_test(nile))
+    null, nile = ag.cusum_test(cube), ag.datasets.nile()
+    real = ag.cusum_test(nile)
     assert ag.pvalue(real, null.sel(m=3)).value == 0
     with pytest.raises(ag.InputError, match="100 observations, and null of 300"):
         ag.pvalue(real, null)
@@ -158,17 +152,8 @@ def test_the_power_of_a_study_is_its_power(study):
 
 def test_a_studys_null_judges_a_series(study):
     x = ag.simulate(ag.ARIMA(), 100, 1, seed=5).isel(replicate=0, drop=True).compute()
-    real = described(x, ag.cusum_test(x, "hac"))
+    real = ag.cusum_test(x, "hac")
     null = study.sel(m=2).copy(deep=True)
-    null.statistic.attrs.setdefault(
-        "tests",
-        json.dumps(
-            {
-                label: {k: ag.cusum_test(x, scale).attrs[k] for k in ("test", "options")}
-                for label, scale in (("cusum", "self"), ("cusum-hac", "hac"))
-            }
-        ),
-    )
     assert ag.pvalue(real, null).value == (null.statistic[1] >= real.statistic).mean()
     with pytest.raises(ag.InputError, match="null of 200"):
         ag.pvalue(real, study.sel(test="cusum-hac"))
@@ -177,3 +162,11 @@ def test_a_studys_null_judges_a_series(study):
     del null.statistic.attrs["tests"]  # as in an older result
     with pytest.raises(ag.InputError, match="select that of the result"):
         ag.pvalue(real, null)
+
+
+def test_an_option_that_an_older_null_lacks_has_its_default():
+    x = ag.simulate(ag.ARIMA(), 30, 20, seed=1)
+    old = ag.lr_test(x, ag.ARIMA()).assign_attrs(options="{}")
+    assert ag.pvalue(ag.lr_test(x, ag.ARIMA()), old).value.max() == 1
+    with pytest.raises(ag.InputError, match="different tests"):
+        ag.pvalue(ag.lr_test(x, ag.ARIMA(), start="exact"), old)

@@ -126,7 +126,7 @@ def test_a_saved_array_without_a_name(tmp_path):
     ag.save(xr.DataArray([1.0, 2.0], dims="m"), tmp_path / "array.nc")
     ag.explore(tmp_path / "array.nc").save(tmp_path / "page.html")
     [figure] = embedded(tmp_path / "page.html")["figures"]
-    assert (figure["name"], figure["source"]) == ("value", "cube")
+    assert (figure["name"], figure["key"]) == ("value", None)
 
 
 def test_the_command_narrows_and_guards_its_output(result, tmp_path):

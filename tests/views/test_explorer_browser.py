@@ -342,3 +342,42 @@ def test_a_constant_panel_does_not_widen_the_colour_scale(visit):
     page = visit(ag.explore(value), "view=heatmap")
     axis = "document.getElementById('chart')._fullLayout.coloraxis"
     assert page.evaluate(f"[{axis}.cmin, {axis}.cmax]") == [value.min(), 1]
+
+
+def test_the_plotted_differences_are_pythons(visit):
+    axes = {"phi": [0.3, 0.8], "delta": [0.5, 1.0, 2.0]}
+    settings = {"n": 60, "replicates": 300, "seed": 1, "m": [1, 3, 6], "tests": ["lr", "cusum"]}
+    cube = ag.run(settings | {"axes": axes, "model": {"ar": ["phi"]}, "change": {"level": "delta"}})
+    cube.attrs["cautions"] = f'["Mind {MARKUP[:38]}"]'
+    page = visit(ag.explore(cube, versus={"m": 1}))
+    assert page.text_content("header .warning") == f"Mind {MARKUP[:38]}"
+
+    def assert_differs(versus):
+        found = ag.difference(cube, versus).sel(phi=0.8, alpha=0.05)
+        assert_drawn(page, found.power.transpose("test", "m", "delta"))
+        xr.testing.assert_identical(
+            eval(page.text_content("#call"), {"cube": cube, "ag": ag}), found.power
+        )
+        tops = np.array([band["y"][:3] for band in traces(page, "band")], float)
+        np.testing.assert_allclose(
+            tops.reshape(2, 3, 3), found.power + 1.96 * found.power_mcse, atol=1e-14
+        )
+        assert [line["y"] for line in traces(page, "zero")] == [[0] * 3] * 2
+        assert traces(page, "nominal") == []
+
+    assert_differs({"m": 1})
+    for dim, label in {"delta": 1.0, "phi": 0.3, "alpha": 0.1, "test": "cusum"}.items():
+        page.select_option("#versus", dim)
+        page.select_option("#reference", label=str(label).removesuffix(".0"))
+        assert_differs({dim: label})
+    page.wait_for_url("**/*versus=test&from=cusum*")
+    page.reload()
+    assert_differs({"test": "cusum"})
+    assert page.text_content("#heading") == "size-adjusted power, minus that at test = cusum"
+    assert set(pd.read_csv(io.BytesIO(download(page, "#csv"))).versus) == {"test = cusum"}
+    page.select_option("#versus", "")
+    assert_drawn(page, cube.power.sel(phi=0.8, alpha=0.05))
+
+
+def test_a_result_without_batches_offers_no_difference(page):
+    assert page.is_disabled("#versus") and "older aggstudy" in page.text_content("#unpaired")

@@ -1,16 +1,22 @@
+import json
+import shutil
+import subprocess
+
 import numpy as np
+import pytest
 import xarray as xr
 from view_cubes import noise, study_cube
 
-from aggstudy.views import tables
+import aggstudy as ag
+from aggstudy.views import screen, tables
 
 
 def test_a_study_shows_its_headline_or_else_its_first_variable():
     cube = study_cube()
-    assert tables.choose(cube, None) == "percentile"
-    assert tables.choose(cube, None, ["delta"]) == "power"
-    assert tables.choose(cube.assign_attrs(study='{"headline": "size"}'), None) == "size"
-    assert tables.choose(cube.assign_attrs(study="not JSON"), None) == "percentile"
+    assert tables.choose(cube) == "percentile"
+    assert tables.choose(cube, ["delta"]) == "power"
+    assert tables.choose(cube.assign_attrs(study='{"headline": "size"}')) == "size"
+    assert tables.choose(cube.assign_attrs(study="not JSON")) == "percentile"
 
 
 def test_rounding_hides_no_small_value_and_keeps_counts_whole():
@@ -18,13 +24,86 @@ def test_rounding_hides_no_small_value_and_keeps_counts_whole():
     cube = xr.Dataset({"x": ("i", values), "count": ("j", [12])})
     cells = [row[1] for row in tables.wide(cube, "x").rows]
     assert cells == ["0.000", "-0.0004", "0.053", "239604", "2.86e+21", "-"]
-    assert tables.wide(cube, "count").rows == [["0", "12"]]
+    assert tables.wide(cube, "count").rows == [["12"]]
 
 
-def test_a_shortened_table_keeps_every_fit():
-    axes = {"fit": ["a", "b", "c"], "phi": [0.1, 0.2], "n": [25, 50, 100], "m": [3, 12]}
-    cube = xr.Dataset({"mse": noise(tuple(axes), 0, axes)})
-    table = tables.wide(cube, "mse", most=10)
-    assert table.title.endswith("n = 50") and "one label of n" in table.notes[-1]
-    expected = cube.mse.sel(n=50).values.reshape(6, 2)
-    assert [row[2:] for row in table.rows] == [[f"{v:.3f}" for v in row] for row in expected]
+def test_a_summary_fits_a_screen_and_keeps_every_fit():
+    axes = {"fit": list("abcde"), "phi": [0.1, 0.2], "n": [25, 50, 100], "m": [3, 12]}
+    cube = xr.Dataset({"mse": noise(tuple(axes), 0, axes), "other": 1.0})
+    lines = screen.summary(cube, "my out.nc").splitlines()
+    assert lines[0] == "Mse, n = 50" and "20 of the 60 values" in lines[-3]
+    expected = cube.mse.sel(n=50).values.reshape(10, 2)
+    assert [line.split()[-2:] for line in lines[4:14]] == [
+        [f"{v:.3f}" for v in row] for row in expected
+    ]
+    assert lines[-1].endswith("aggstudy explore 'my out.nc' --versus m=3")
+    for large in (study_cube(), xr.Dataset({"x": (("a", "b"), np.ones((40, 50)))})):
+        lines = screen.summary(large, "out.nc").splitlines()
+        assert len(lines) <= 26 and max(map(len, lines)) <= 80
+
+
+def test_rows_and_columns_place_every_cell():
+    cube = study_cube()
+    table = tables.wide(cube.sel(q=[90, 95]), "percentile", ["phi"], ["test", "q"], 5, True)
+    assert table.header == ["m", "phi", *["q=90", "q=95"] * 3, "failed"]
+    assert table.spans == [["", "", "bare", "bare", "lr", "lr", "cusum", "cusum", ""]]
+    for m, phi, *cells, _ in table.rows:
+        own = cube.sel(m=int(m), phi=float(phi), q=[90, 95])
+        pairs = zip(own.percentile.values.ravel(), own.percentile_mcse.values.ravel(), strict=True)
+        assert cells == [f"{value:.5f} ({error:.5f})" for value, error in pairs]
+    assert len(table.rows) == 20
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rows": "phj"}, "Did you mean 'phi'"),
+        ({"rows": "m", "columns": ["m"]}, "twice"),
+        ({"digits": -1}, "digits = -1"),
+        ({"digits": 99}, "at most 15"),
+        ({"versus": {"m": 1}}, "older aggstudy"),
+        ({"variable": ["size", "powr"]}, "Did you mean 'power'"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ag.InputError, match=message):
+        ag.table(study_cube(), **options)
+
+
+def test_latex_has_rules_formulas_errors_and_the_design():
+    cube = study_cube().sel(test="lr", alpha=0.05)
+    cube.attrs["study"] = '{"n": 1200, "replicates": 1000, "seed": 7}'
+    text = ag.table(cube, "size", columns="m", digits=2).render("latex")
+    cell = cube.sel(phi=-0.5, m=1)
+    assert rf"$-0.5$ & {cell['size']:.2f} ({cell.size_mcse:.2f}) &" in text
+    assert r"$\phi$ & $m = 1$ & $m = 3$" in text
+    assert r"$\alpha = 0.05$. Series of $n = 1200$; 1,000 replicates; seed 7." in text
+    assert all(f"\\{rule}rule" in text for rule in ("top", "mid", "bottom"))
+
+
+def test_cautions_and_users_text_stay_text_in_every_format():
+    words = "<b>50% $x$ & {_"
+    cube = noise(("how", words), 0, {"how": ["sum", words], words: [words, "a (b"]})
+    cube = cube.to_dataset(name="x").assign_attrs(cautions=json.dumps([f"Mind {words}"]))
+    table = ag.table(cube, columns=["how", words])
+    assert f"Mind {words}" in str(table)
+    assert "<b>50" not in table._repr_html_() and "Mind &lt;b&gt;" in table._repr_html_()
+    escaped = r"\textless{}b\textgreater{}50\% \$x\$ \& \{\_"
+    assert table.render("latex").count(escaped) == 4
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex on the PATH")
+def test_latex_compiles_and_fits_its_pages(tmp_path):
+    cube = study_cube().sel(alpha=0.05)
+    odd = cube.percentile[0, :2, :2, 0].rename(phi="x_%^").copy(data=[[-2e21, np.inf], [1e-9, 1]])
+    made = [
+        ag.table(cube, ["percentile", "size"]),
+        ag.table(cube.sel(m=[1, 12]), "size", columns=["test", "m"]),
+        ag.table(odd),
+    ]
+    body = "\n".join(table.render("latex") for table in made)
+    source = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}} {body}"
+    (tmp_path / "t.tex").write_text(source + "\n\\end{document}")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "Overfull" not in log and "too large" not in log

@@ -28,6 +28,7 @@ def about(cube: xr.Dataset, name: str) -> About:
     parsed = {key: json_attribute(cube, key) for key in ("study", "versions")}
     study, versions = parsed.values()
     attributes = {str(key): value for key, value in cube.attrs.items() if not parsed.get(key)}
+    attributes.pop("cautions", None)  # they stand above the chart
     title = study.pop("title", attributes.pop("title", None)) or name
     description = study.pop("description", attributes.pop("description", None)) or ""
     tables = {"Study settings": study, "Attributes": attributes, "Library versions": versions}

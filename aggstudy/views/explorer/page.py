@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, write_text
 from aggstudy.io.netcdf import load
-from aggstudy.views.cube import as_cube, select
+from aggstudy.views.cube import as_cube, cautions, label, references, select
 from aggstudy.views.explorer.about import about
 from aggstudy.views.explorer.payload import payload
 from aggstudy.views.pages import asset, framed
@@ -72,7 +73,9 @@ class Explorer:
         return f'<Explorer, {size:.1f} MB: show it in a notebook, or call .save("page.html")>'
 
 
-def explore(cube: xr.Dataset | xr.DataArray | PathLike) -> Explorer:
+def explore(
+    cube: xr.Dataset | xr.DataArray | PathLike, *, versus: Mapping[str, Any] | None = None
+) -> Explorer:
     """Make a page on which a cube is sliced with sliders and seen as lines, a heat map or a table.
 
     Parameters
@@ -81,6 +84,8 @@ def explore(cube: xr.Dataset | xr.DataArray | PathLike) -> Explorer:
         A study's result, what `percentiles`, `power` or `efficiency` return, any labelled array
         of numbers, or a netCDF file of one. A lazy cube is computed. Variables over ``replicate``
         are left out.
+    versus : dict, optional
+        A dimension and a label, such as ``{"m": 1}``: the page opens on the difference from it.
 
     Returns
     -------
@@ -100,31 +105,44 @@ def explore(cube: xr.Dataset | xr.DataArray | PathLike) -> Explorer:
     <Explorer, ... MB: show it in a notebook, or call .save("page.html")>
     """
     if isinstance(cube, str | os.PathLike):
-        return explore_file(cube)
+        with load(cube, chunks={}) as loaded:
+            return _render(loaded, (), versus, Path(cube).name)
     if isinstance(cube, xr.Dataset | xr.DataArray):
-        return _render(cube, (), "aggstudy explorer")
+        return _render(cube, (), versus, "aggstudy explorer")
     raise InputError(
         f"a {type(cube).__name__} cannot be explored: give an xarray Dataset or DataArray, "
         "or the path of a netCDF file"
     )
 
 
-def explore_file(path: PathLike, selections: Sequence[str] = ()) -> Explorer:
+def explore_file(
+    path: PathLike, selections: Sequence[str] = (), versus: Sequence[str] = ()
+) -> Explorer:
     """Make the page of a file, reading only what the ``--sel`` options leave of its figures."""
     with load(path, chunks={}) as loaded:
-        return _render(loaded, selections, Path(path).name)
+        reference = references(loaded, versus)
+        named = {text.partition("=")[0].strip() for text in selections}
+        # The page subtracts, so it needs that label whatever else is selected.
+        kept = [f"{dim}={label(at)}" for dim, at in reference.items() if dim in named]
+        return _render(loaded, [*kept, *selections], reference or None, Path(path).name)
 
 
-def _render(source: xr.Dataset | xr.DataArray, selections: Sequence[str], name: str) -> Explorer:
+def _render(
+    source: xr.Dataset | xr.DataArray,
+    selections: Sequence[str],
+    versus: Mapping[str, Any] | None,
+    name: str,
+) -> Explorer:
     import jinja2
     from plotly.offline import get_plotlyjs
 
     whole = as_cube(source)
     cube = select(whole, selections)
-    data, blocks = payload(cube, whole, bare=isinstance(source, xr.DataArray))
+    data, blocks = payload(cube, whole, versus, bare=isinstance(source, xr.DataArray))
     template = jinja2.Template(asset("explorer", "page.html"), autoescape=True)
     page = template.render(
         about=about(cube, name),
+        cautions=cautions(cube),
         data=data,
         blocks=blocks,
         style=asset("explorer", "page.css"),

@@ -5,18 +5,22 @@ from __future__ import annotations
 import base64
 import json
 import keyword
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
+from aggstudy.summaries import differences
+from aggstudy.summaries.differences import BATCH
 from aggstudy.views.cube import (
     COMPANIONS,
     PALETTE,
     companion,
     figures,
     has_nominal_level,
+    is_difference,
     label,
     labels,
     layout,
@@ -24,33 +28,75 @@ from aggstudy.views.cube import (
 )
 
 MOST_NUMBERS = 10_000_000
+# The batches behind the errors of differences take two bytes each, and go past this many only
+# if a difference is asked for.
+MOST_BATCHES = 4_000_000
 
 _SEL_PARAMETERS = ("self", "indexers", "method", "tolerance", "drop")
 
 
-def payload(cube: xr.Dataset, whole: xr.Dataset, *, bare: bool) -> tuple[dict[str, Any], list[str]]:
+def payload(
+    cube: xr.Dataset, whole: xr.Dataset, versus: Mapping[str, Any] | None = None, *, bare: bool
+) -> tuple[dict[str, Any], list[str]]:
     """Describe `cube`, a part of `whole`; `bare` says that the user holds it as a DataArray.
 
-    The ``.sel`` calls on the page are written for `whole`.
+    The ``.sel`` calls on the page are written for `whole`. It opens on the difference `versus`.
     """
     names = figures(cube)
     parts = {name: _parts(cube, name) for name in names}
     stored = [key for name in names for key in parts[name].values()]
     _check(cube[stored])
-    cube = cube[stored].compute()
+    opening = None if versus is None else _opening(cube, versus)
+    batches, lacking = _batches(cube, [n for n in names if "mcse" in parts[n]], versus is not None)
+    for name, key in batches.items():
+        parts[name]["batches"] = key
+    stored += batches.values()
+    cube = cube[stored].transpose(..., BATCH, missing_dims="ignore").compute()
     names.sort(key=lambda name: bool(cube[name].isnull().all()))
     encoded = [_encode(cube[key]) for key in stored]
     data = {
         "palette": PALETTE,
-        "axes": [_axis(cube, str(dim)) for dim in cube.dims],
+        "axes": [_axis(cube, str(dim)) for dim in cube.dims if dim != BATCH],
+        "versus": opening,
+        "batches": {
+            "dim": BATCH,
+            "count": cube.sizes.get(BATCH),
+            "steps": differences.STEPS,
+            "unknown": differences.UNKNOWN,
+        },
         "scalars": [_coordinate(c) for c in cube.coords.values() if c.ndim == 0],
         "arrays": [
             {"name": key, "dims": list(map(str, cube[key].dims)), "type": kind}
             for key, (kind, _) in zip(stored, encoded, strict=True)
         ],
-        "figures": [_figure(cube, whole, name, bare) | {"parts": parts[name]} for name in names],
+        "figures": [
+            _figure(cube, whole, name, bare) | {"parts": parts[name], "unpaired": lacking.get(name)}
+            for name in names
+        ],
     }
     return data, [block for _, block in encoded]
+
+
+def _opening(cube: xr.Dataset, versus: Mapping[str, Any]) -> dict[str, Any]:
+    lazy = cube.chunk()
+    differences.difference(lazy, versus)  # for its refusals
+    (dim, position), *others = differences.positions(cube, versus).items()
+    if others:
+        raise InputError("the explorer takes the difference along one dimension: name only one")
+    return {"dim": dim, "position": position}
+
+
+def _batches(
+    cube: xr.Dataset, names: list[str], asked: bool
+) -> tuple[dict[str, str], dict[str, str]]:
+    """The variable with each figure's batches; and for the figures that get none, the reason."""
+    keys = {name: differences.companion_name(name, "batches") for name in names}
+    found = {name: key for name, key in keys.items() if key in cube}
+    lacking = {name: differences.missing_batches(cube, name) for name in names if name not in found}
+    if not asked and sum(cube[key].size for key in found.values()) > MOST_BATCHES:
+        reason = "the page is too large to give differences unasked: make it with --versus"
+        return {}, lacking | dict.fromkeys(found, reason)
+    return found, lacking
 
 
 def _parts(cube: xr.Dataset, name: str) -> dict[str, str]:
@@ -88,7 +134,12 @@ def _encode(variable: xr.DataArray) -> tuple[str, str]:
     """Pack an array in the smallest of JavaScript's array types that changes no number."""
     values = variable.to_numpy().astype("<f8")
     kind = "Float64"
-    for smaller, dtype in (("Uint8", "u1"), ("Uint16", "<u2"), ("Float32", "<f4")):
+    for smaller, dtype in (
+        ("Uint8", "u1"),
+        ("Uint16", "<u2"),
+        ("Int16", "<i2"),
+        ("Float32", "<f4"),
+    ):
         with np.errstate(invalid="ignore", over="ignore"):
             packed = values.astype(dtype)
         if np.array_equal(packed, values, equal_nan=True):
@@ -125,10 +176,11 @@ def _figure(cube: xr.Dataset, whole: xr.Dataset, name: str, bare: bool) -> dict[
     return {
         "name": name,
         "title": str(variable.attrs.get("long_name", name)),
-        "source": "cube" if bare else f"cube[{_literal(name)}]",
+        "key": None if bare else _literal(name),
         "roles": roles,
         "rest": list(resting_positions(variable, [*view.fixed, *drawn]).items()),
         "nominal": has_nominal_level(variable),
+        "subtracted": is_difference(variable),
         "narrowed": _narrowed(variable, whole[name]),
     }
 

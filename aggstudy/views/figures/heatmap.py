@@ -115,6 +115,9 @@ def _norm(part: Slice, guide: xr.DataArray | None) -> Normalize:
     known = part.tame[np.isfinite(part.tame)]
     if not known.size:
         return Normalize(0, 1)
+    if cubes.is_difference(part.figure):
+        reach = np.abs(known).max() or 1.0
+        return TwoSlopeNorm(0, -reach, reach)
     if part.name == "size" and guide is not None and not guide.ndim:
         return TwoSlopeNorm(float(guide), 0, max(known.max(), 2 * float(guide)))
     if scales.is_share(part.figure):

@@ -48,6 +48,7 @@ def curves(
     ----------
     cube : Dataset or DataArray
         A study's result, a Monte Carlo figure such as `percentiles` returns, or any labelled array.
+        A `difference`, or a figure made with ``versus=``, gets a zero line and its paired band.
     variable : str, optional
         By default, the one that the explorer opens on.
     x, colour : str, optional
@@ -74,7 +75,7 @@ def curves(
     name = cubes.choose(cube, variable)
     part = take(cube, name, x, colour, facet)
     # The percentiles of different tests are on different scales.
-    apart = "test" in part.facets and text.short_name(part.figure) == "percentile"
+    apart = "test" in part.facets and text.short_name(part.figure).endswith("percentile")
     sheet = open_sheet(len(part.panels), ax, figure, columns=part.columns, sharey=not apart)
     legend: dict[str, Artist] = {}
     guide = scales.expected(cube, part.figure)
@@ -124,7 +125,7 @@ def power(
     """
     cube = cubes.as_cube(cube)
     names = [name for name in ("power", "size", "value") if name in cube.data_vars]
-    if not names or (names[0] == "value" and not cubes.is_rejection_rate(cube["value"])):
+    if not names or (names[0] == "value" and not cubes.is_power(cube["value"])):
         raise InputError(
             "there is no power to draw: give the result of power() or of a study of tests. "
             "plot.curves draws any other variable"
@@ -191,9 +192,10 @@ def _draw_lines(ax: Axes, part: Slice, panel: xr.Dataset) -> dict[str, Artist]:
         (drawn,) = ax.plot(at, value, linewidth=1.3, markersize=3.4, **style)
         if (failed := line["failed"].to_numpy() > 0).any():
             ax.plot(at[failed], value[failed], color=colour, **_FAILED)
-        if (wild := line["wild"].to_numpy()).any():
-            edge = np.full(wild.sum(), 0.97 - 0.1 * i / len(lines))
-            ax.plot(at[wild], edge, color=colour, transform=ax.get_xaxis_transform(), **_WILD)
+        for sign, marker in ((1, _WILD), (-1, _WILD | {"marker": r"$\downarrow$"})):
+            if (wild := (line["wild"] & (sign * line["value"] > 0)).to_numpy()).any():
+                edge = np.full(wild.sum(), 0.5 + sign * (0.47 - 0.1 * i / len(lines)))
+                ax.plot(at[wild], edge, color=colour, transform=ax.get_xaxis_transform(), **marker)
         if dims:
             legend[text.entry(line, dims)] = drawn
     return legend
@@ -218,6 +220,6 @@ def _key(data: xr.Dataset, guide: xr.DataArray | None) -> dict[str, Artist]:
     if data["failed"].any():
         key["some replicates failed"] = Line2D([], [], color=INK, **_FAILED)
     if data["wild"].any():
-        name = f"off the scale, up to {float(data['value'].max()):.2g}"
+        name = f"off the scale, up to {float(abs(data['value']).max()):.2g}"
         key[name] = Line2D([], [], color=INK, **_WILD)
     return key

@@ -32,6 +32,8 @@ def positions(coordinate: xr.DataArray) -> Array:
 def expected(cube: xr.Dataset, figure: xr.DataArray) -> xr.DataArray | None:
     """The value that a figure is measured against, named if the legend should explain it."""
     name = str(figure.name)
+    if cubes.is_difference(figure):
+        return xr.DataArray(0.0)
     if cubes.has_nominal_level(figure):
         return figure["alpha"].rename("nominal level")
     section = cubes.json_attribute(cube, "study").get("forecast")
@@ -44,13 +46,15 @@ def expected(cube: xr.Dataset, figure: xr.DataArray) -> xr.DataArray | None:
 
 def is_share(figure: xr.DataArray) -> bool:
     """Whether a figure is a share of the replicates, whose scale starts at zero."""
-    return cubes.is_rejection_rate(figure) or text.short_name(figure).split()[-1:] == ["rate"]
+    named = text.short_name(figure).split()[-1:] == ["rate"] and not cubes.is_difference(figure)
+    return named or cubes.is_rejection_rate(figure)
 
 
 def is_wide(figure: xr.DataArray, values: Floats) -> bool:
     """Whether only a logarithmic scale shows both the usual `values` and the largest."""
     known = values[np.isfinite(values)]
-    return bool(known.size and not is_share(figure) and known.max() > _WIDE * known.min() > 0)
+    needs_zero = is_share(figure) or cubes.is_difference(figure)
+    return bool(known.size and not needs_zero and known.max() > _WIDE * known.min() > 0)
 
 
 def set_x(ax: Axes, coordinate: xr.DataArray) -> None:
@@ -107,7 +111,7 @@ def set_y(ax: Axes, part: Slice, guide: xr.DataArray | None) -> None:
         top = 1.0 if high > 0.6 else max(1.15 * high, 0.01)
         ax.set_ylim(-0.03 * top, 1.03 * top)
     elif part.data["wild"].any():
-        ax.set_ylim(low - 0.05 * (high - low), high + 0.15 * (high - low))
+        ax.set_ylim(low - (0.15 if low < 0 else 0.05) * (high - low), high + 0.15 * (high - low))
 
 
 def _has_room(ax: Axes, coordinate: xr.DataArray) -> bool:

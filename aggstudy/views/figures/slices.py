@@ -12,6 +12,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
+from aggstudy.summaries.differences import LESS
 from aggstudy.views import cube as cubes
 from aggstudy.views.figures import text
 
@@ -55,7 +56,9 @@ class Slice:
     @property
     def title(self) -> str:
         """What is shown, and where the other dimensions rest."""
-        return text.sentence(text.described(self.figure), text.place(self.data))
+        title = text.sentence(cubes.subject(self.figure, self.name), text.place(self.data))
+        labels = cubes.json_attribute(self.figure, "versus")
+        return title + LESS + text.place(xr.Dataset(coords=labels)) if labels else title
 
     @property
     def titles(self) -> list[str]:
@@ -146,6 +149,8 @@ def _wild(shown: xr.Dataset) -> xr.DataArray:
     """
     value = shown["value"]
     known = value.to_numpy()[np.isfinite(value.to_numpy())]
+    if cubes.is_difference(value):  # many are near zero and noisy, but none of two shares is past 1
+        value, known = abs(value), np.maximum(np.abs(known[known != 0]), 0.5)
     usual = np.median(known) if known.size and known.min() > 0 else np.inf
     noisy = shown["mcse"] > value / 4
     far = noisy & (value > 2 * usual) & (noisy & (value > 50 * usual)).any()

@@ -1,6 +1,7 @@
 """The standard figures of a result, one below the other on a page."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 
 from aggstudy.errors import InputError
 from aggstudy.views import cube as cubes
-from aggstudy.views.figures import densities, heatmap, lines
+from aggstudy.views.figures import densities, heatmap, lines, text
 from aggstudy.views.figures.sheet import MARGIN, grid_of, height_of, width_of
 from aggstudy.views.figures.slices import Facet, take, with_one_more
 
@@ -63,7 +64,7 @@ def study(result: xr.Dataset | xr.DataArray, *, figure: Figure | None = None) ->
     ['Efficiency of aggregating first']
     """
     cube = cubes.as_cube(result)
-    return page([plan(cube, name) for name in standard_names(cube)], figure)
+    return page([plan(cube, name) for name in standard_names(cube)], figure, cubes.cautions(cube))
 
 
 def standard_names(cube: xr.Dataset) -> list[str]:
@@ -71,7 +72,7 @@ def standard_names(cube: xr.Dataset) -> list[str]:
     shown = [name for name in cubes.figures(cube) if cube[name].notnull().any()]
     kept = [DENSITIES] if _has_replicates(cube, DENSITIES) else []
     names = [name for name in _STANDARD if name in (*kept, *shown)]
-    if "inadmissible_rate" in names and cube["inadmissible_rate"].max() == 0:
+    if "inadmissible_rate" in names and abs(cube["inadmissible_rate"]).max() == 0:
         names.remove("inadmissible_rate")  # maximum likelihood never gives such an estimate
     headline = cubes.headline(cube)
     names = list(dict.fromkeys([headline, *names] if headline in shown else names))
@@ -108,8 +109,8 @@ def plan(
     return _part(cube, facets, partial(lines.curves, cube, name, x=part.x, colour=part.colour))
 
 
-def page(parts: Sequence[Part], figure: Figure | None) -> Figure:
-    """Size a figure for the parts, and draw each on a row of it."""
+def page(parts: Sequence[Part], figure: Figure | None, cautions: Sequence[str] = ()) -> Figure:
+    """Size a figure for the parts, draw each on a row of it, and write the cautions below."""
     if figure is None:
         from matplotlib import pyplot
 
@@ -117,7 +118,11 @@ def page(parts: Sequence[Part], figure: Figure | None) -> Figure:
     if not isinstance(figure, Figure) or figure.axes:
         raise InputError("figure must be an empty Matplotlib Figure: make a new one")
     heights = [part.height for part in parts]
-    figure.set_size_inches(max(width_of(part.columns) for part in parts), sum(heights))
+    width = max(width_of(part.columns) for part in parts)
+    foot = [line for caution in cautions for line in textwrap.wrap(caution, int(15 * width))]
+    figure.set_size_inches(width, sum(heights) + 0.15 * len(foot))
+    if foot:
+        figure.supxlabel(text.plain("\n".join(foot)), x=0.01, ha="left", fontsize="small")
     figure.set_layout_engine("constrained")
     rows = figure.subfigures(len(parts), 1, squeeze=False, height_ratios=heights)
     for part, row in zip(parts, rows.flat, strict=True):

@@ -1,16 +1,13 @@
 """The words on a figure. Whatever a user wrote stays text, and never becomes mathematics."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
 
 import xarray as xr
 
 from aggstudy.labelled.axes import LONG_NAMES
-from aggstudy.views.cube import label
-
-_GREEK = "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau phi psi omega"
-_SYMBOL = re.compile(f"({'|'.join(_GREEK.split())})([0-9]?)")
+from aggstudy.views.cube import is_difference, label, subject
+from aggstudy.views.formulas import GREEK
 
 
 def plain(text: object) -> str:
@@ -20,7 +17,7 @@ def plain(text: object) -> str:
 
 def symbol(name: str) -> str:
     """Write a dimension as a paper would: ``phi`` as a Greek letter, ``lambda1`` with an index."""
-    match = _SYMBOL.fullmatch(name)
+    match = GREEK.fullmatch(name)
     if match is None or name == "sigma2":
         return "\N{GREEK SMALL LETTER SIGMA}²" if match else name
     letter = unicodedata.lookup(f"GREEK SMALL LETTER {match[1].replace('lambda', 'lamda')}")
@@ -40,12 +37,12 @@ def place(array: xr.DataArray | xr.Dataset, names: Iterable[str] | None = None) 
     return ", ".join(f"{symbol(name)} = {tick(array[name])}" for name in names)
 
 
-def sentence(subject: str, *parts: str) -> str:
-    """Give the subject a capital, and add the parts that are not empty."""
-    first = subject.partition(" ")[0]
+def sentence(topic: str, *parts: str) -> str:
+    """Give the topic a capital, and add the parts that are not empty."""
+    first = topic.partition(" ")[0]
     if first.isascii() and first.islower() and len(first) > 1:
-        subject = subject[0].upper() + subject[1:]
-    return ", ".join(filter(None, (subject, *parts)))
+        topic = topic[0].upper() + topic[1:]
+    return ", ".join(filter(None, (topic, *parts)))
 
 
 def described(array: xr.DataArray) -> str:
@@ -71,6 +68,8 @@ def entry(part: xr.DataArray | xr.Dataset, dims: Iterable[str]) -> str:
 def short_name(variable: xr.DataArray) -> str:
     """Name a figure along an axis, where its description would not fit."""
     if variable.name == "value":
-        return str(variable.attrs.get("long_name", ""))
-    words = str(variable.name).split("_")
-    return " ".join(word.upper() if word in ("mse", "ar", "ma") else word for word in words)
+        name = subject(variable, "")
+    else:
+        words = str(variable.name).split("_")
+        name = " ".join(word.upper() if word in ("mse", "ar", "ma") else word for word in words)
+    return f"difference in {name}" if is_difference(variable) else name

@@ -154,7 +154,7 @@ async function drawChart(slice, { traces, layout }) {
   await Plotly.react(chart, traces, layout, PLOTLY_CONFIG);
   chart.setAttribute(
     "aria-label",
-    `Chart of ${slice.figure.title}. The table view has its numbers.`,
+    `Chart of ${titleOf(slice)}. The table view has its numbers.`,
   );
   for (const event of ["plotly_hover", "plotly_click", "plotly_unhover"])
     chart.removeAllListeners(event);

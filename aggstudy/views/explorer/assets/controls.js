@@ -13,6 +13,10 @@ function connectControls(cube, change) {
   for (const name of SWITCHES) {
     byId(name).onchange = ({ target }) => change((state) => (state[name] = target.checked));
   }
+  byId("versus").onchange = ({ target }) =>
+    change((state) => chooseVersus(cube, state, target.value || null));
+  byId("reference").onchange = ({ target }) =>
+    change((state) => (state.versus = { ...state.versus, position: Number(target.value) }));
   byId("fixed").oninput = ({ target }) => {
     const position = ordered(cube.axes.get(target.name))[Number(target.value)];
     change((state) => state.at.set(target.name, position));
@@ -25,6 +29,7 @@ function showControls(state, slice) {
     radio.checked = radio.value === state.view;
   showRoles(state, slice.figure.axes);
   showFixed(slice.fixed);
+  showVersus(slice);
   const useful = {
     errors: slice.mcse && state.view !== "heatmap",
     shared: slice.facet && state.view === "lines",
@@ -42,17 +47,36 @@ function rebuild(container, axes, build) {
   container.dataset.dims = dims;
 }
 
+const dimensionOptions = (axes) => [
+  new Option("none", ""),
+  ...axes.map(({ name }) => new Option(name, name)),
+];
+
 function showRoles(state, axes) {
   byId("roles").hidden = !axes.length;
   for (const role of ROLES) {
     const list = byId(role);
-    rebuild(list, axes, () => [
-      new Option("none", ""),
-      ...axes.map(({ name }) => new Option(name, name)),
-    ]);
+    rebuild(list, axes, () => dimensionOptions(axes));
     list.value = state[role] ?? "";
     list.labels[0].textContent = VIEWS[state.view].roleNames[role];
   }
+}
+
+function showVersus({ figure, versus }) {
+  const axes = figure.axes.filter((axis) => sizeOf(axis) > 1 || axis === versus?.axis);
+  const [dims, labels] = [byId("versus"), byId("reference")];
+  byId("difference").hidden = !axes.length || figure.subtracted;
+  rebuild(dims, axes, () => dimensionOptions(axes));
+  Object.assign(dims, { value: versus?.axis.name ?? "", disabled: Boolean(figure.unpaired) });
+  Object.assign(byId("unpaired"), {
+    textContent: `${figure.unpaired}.`,
+    hidden: !figure.unpaired,
+  });
+  labels.parentElement.hidden = !versus;
+  if (!versus) return;
+  const { axis, position } = versus;
+  rebuild(labels, [axis], () => ordered(axis).map((n) => new Option(axis.labels[n], n)));
+  labels.value = position;
 }
 
 function showFixed(fixed) {

@@ -4,6 +4,7 @@ const ROLES = ["x", "colour", "facet"];
 const ARRAY_TYPES = {
   Uint8: Uint8Array,
   Uint16: Uint16Array,
+  Int16: Int16Array,
   Float32: Float32Array,
   Float64: Float64Array,
 };
@@ -33,7 +34,7 @@ function readCube() {
     figure.rest = new Map(figure.rest);
     if (figure.nominal) figure.parts.nominal = nominalLevels(axes.get("alpha"), data.scalars);
   }
-  return { axes, figures: byName(data.figures), scalars: data.scalars, palette: data.palette };
+  return { ...data, axes, figures: byName(data.figures) };
 }
 
 function nominalLevels(axis, scalars) {
@@ -43,7 +44,7 @@ function nominalLevels(axis, scalars) {
 
 // A slice has the axes x, colour and facet (each may be undefined), and the fixed others.
 // value(i, j, k) reads it at those three positions, as do mcse, valid, failed and nominal,
-// where the figure has them.
+// where the figure has them. With `versus`, an axis and a position, they are of the difference.
 function cutSlice(cube, state) {
   const figure = cube.figures.get(state.variable);
   const drawn = ROLES.map((role) => cube.axes.get(state[role]));
@@ -52,10 +53,43 @@ function cutSlice(cube, state) {
     .map((axis) => ({ axis, position: state.at.get(axis.name) ?? figure.rest.get(axis.name) }));
   const [x, colour, facet] = drawn;
   const slice = { figure, x, colour, facet, fixed, scalars: cube.scalars };
-  for (const [part, array] of Object.entries(figure.parts)) {
-    slice[part] = reader(cube, array, drawn, fixed);
+  const parts = (at) =>
+    Object.fromEntries(
+      Object.entries(figure.parts).map(([part, array]) => [part, reader(cube, array, ...at)]),
+    );
+  Object.assign(slice, parts([drawn, fixed]));
+  const axis = cube.axes.get(state.versus?.dim);
+  if (figure.axes.includes(axis) && !figure.unpaired && !figure.subtracted) {
+    slice.versus = { axis, position: state.versus.position };
+    const other = parts([
+      drawn.map((own) => (own === axis ? undefined : own)),
+      [...fixed.filter((own) => own.axis !== axis), slice.versus],
+    ]);
+    Object.assign(slice, subtract({ ...slice }, other, cube.batches));
   }
+  if (slice.versus || figure.subtracted) Object.assign(slice, { nominal: undefined, zero: true });
   return slice;
+}
+
+// As in Python: the batches are the parts of each figure's error, and the same batch of two cells
+// has the same random numbers.
+function subtract(own, other, { count, steps, unknown }) {
+  const both = (part, join) => own[part] && ((...cell) => join(own[part](...cell), other[part](...cell)));
+  const share = (side, cell, batch) => {
+    const stored = side.batches(...cell, batch);
+    return stored === unknown ? NaN : (side.mcse(...cell) * stored) / steps;
+  };
+  const paired = (...cell) => {
+    let sum = 0;
+    for (let b = 0; b < count; b++) sum += (share(own, cell, b) - share(other, cell, b)) ** 2;
+    return Math.sqrt(sum);
+  };
+  return {
+    value: both("value", (a, b) => a - b),
+    mcse: own.mcse && paired,
+    valid: both("valid", Math.min),
+    failed: both("failed", Math.max),
+  };
 }
 
 function reader(cube, { dims, values }, drawn, fixed) {
@@ -63,12 +97,12 @@ function reader(cube, { dims, values }, drawn, fixed) {
   let stride = 1;
   for (const dim of [...dims].reverse()) {
     strides.set(dim, stride);
-    stride *= sizeOf(cube.axes.get(dim));
+    stride *= dim === cube.batches.dim ? cube.batches.count : sizeOf(cube.axes.get(dim));
   }
   const step = (axis) => strides.get(axis?.name) ?? 0;
   const start = fixed.reduce((sum, { axis, position }) => sum + step(axis) * position, 0);
   const [a, b, c] = drawn.map(step);
-  return (i, j, k) => values[start + a * i + b * j + c * k];
+  return (i, j, k, batch = 0) => values[start + a * i + b * j + c * k + batch];
 }
 
 function eachCell(slice, visit) {

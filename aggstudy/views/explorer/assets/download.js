@@ -20,6 +20,7 @@ function labelColumns(axis, positionOf) {
 }
 
 function toCsv(slice) {
+  const { versus } = slice;
   const parts = ["value", "mcse", "valid", "failed"].filter((part) => slice[part]);
   const columns = [
     ...slice.scalars.flatMap((scalar) => labelColumns(scalar, () => 0)),
@@ -27,6 +28,7 @@ function toCsv(slice) {
     ...[2, 1, 0].flatMap((n) =>
       slice[ROLES[n]] ? labelColumns(slice[ROLES[n]], (cell) => cell[n]) : [],
     ),
+    ...(versus ? [{ name: "versus", field: () => csvText(equation(versus.axis, versus.position)) }] : []),
     ...parts.map((part) => ({
       name: slice.figure.parts[part].name,
       field: (cell) => csvNumber(slice[part](...cell)),
@@ -54,7 +56,7 @@ async function downloadImage(slice, { chart: { traces, layout } }, remarks, form
   const lines = remarks.flatMap((text) => text.match(IMAGE_LINE) ?? []).map(plain);
   const room = 44 + 16 * lines.length;
   const title = {
-    text: `<b>${plain(shorten(slice.figure.title, 0.75 * IMAGE_WIDTH))}</b>`,
+    text: `<b>${plain(shorten(titleOf(slice), 0.75 * IMAGE_WIDTH))}</b>`,
     subtitle: { text: lines.join("<br>"), font: { size: 12 } },
     font: { size: 15 },
     x: 0.015,

@@ -31,6 +31,7 @@ function heatmapView(slice, panels, state, width) {
   layout.coloraxis = {
     ...(level ? scaleAbout(level, values) : scaleOver(slice, values)),
     ...(wild && { cmin: wild.range[0], cmax: wild.range[1] }),
+    ...(slice.zero && scaleAboutZero(wild?.range ?? values)),
     colorbar: {
       orientation: "h",
       x: 0,
@@ -50,6 +51,7 @@ function heatmapView(slice, panels, state, width) {
   };
   const key = [
     level && `Blue is below the nominal level ${level}, and orange above it.`,
+    slice.zero && "Blue is below zero, and orange above it.",
     traces.some(({ meta }) => meta === "failed") && "Crosses: replicates failed.",
   ];
   return { shown, key, warning: wild?.warning, chart: { traces, layout } };
@@ -73,6 +75,11 @@ function scaleAbout(level, values) {
   const cmax = values.reduce((a, b) => Math.max(a, b), 2 * level);
   const stops = [0, level / 2, level, (level + cmax) / 2, cmax];
   return { cmin: 0, cmax, colorscale: stops.map((stop, n) => [stop / cmax, BLUE_TO_ORANGE[n]]) };
+}
+
+function scaleAboutZero(values) {
+  const cmax = values.reduce((a, b) => Math.max(a, Math.abs(b)), 0) || 1;
+  return { cmin: -cmax, cmax, colorscale: BLUE_TO_ORANGE.map((colour, n) => [n / 4, colour]) };
 }
 
 function tileTrace(slice, shown, k, grid) {

@@ -49,7 +49,7 @@ function lineView(slice, panels, state, width, palette) {
     ...(state.shared && n > 0 && { matches: "y", showticklabels: n % grid.columns === 0 }),
   });
   const across = lineAxis(slice.x, x, grid.panelWidth);
-  const layout = panelLayout(slice, shown, grid, across, yOf, slice.figure.name);
+  const layout = panelLayout(slice, shown, grid, across, yOf, nameOf(slice));
   layout.showlegend = Boolean(slice.colour);
   layout.legend = {
     orientation: "h",
@@ -61,9 +61,10 @@ function lineView(slice, panels, state, width, palette) {
   };
   const key = [
     errors &&
-      `${isContinuous(slice.x) ? "Bands" : "Bars"}: ±${BAND_ERRORS} Monte Carlo standard errors.`,
+      `${isContinuous(slice.x) ? "Bands" : "Bars"}: ±${BAND_ERRORS} ${slice.zero ? "paired " : ""}Monte Carlo standard errors.`,
     across.type === "log" && "The x axis is logarithmic.",
     slice.nominal && "Dashed: the nominal level.",
+    slice.zero && "Dashed: no difference.",
     traces.some(({ meta }) => meta === "failed") && "Rings: replicates failed.",
     wild && "Arrows: off the scale.",
   ];
@@ -216,15 +217,15 @@ function bandTrace(slice, { rank, colour, points }) {
   };
 }
 
-// One dashed line, or one per colour where the colours are the levels.
+// One dashed line, at the nominal level or at no difference; one per colour if those are the levels.
 function nominalTraces(slice, lines) {
-  if (!slice.nominal) return [];
-  const each = slice.colour?.name === "alpha";
+  if (!slice.nominal && !slice.zero) return [];
+  const each = slice.nominal && slice.colour?.name === "alpha";
   return (each ? lines : lines.slice(0, 1)).map(({ colour, points }) => {
-    const levels = points.map(({ cell }) => slice.nominal(...cell));
+    const levels = points.map(({ cell }) => (slice.zero ? 0 : slice.nominal(...cell)));
     const across = !isContinuous(slice.x);
     return {
-      meta: "nominal",
+      meta: slice.zero ? "zero" : "nominal",
       x: across ? [-0.5, points.length - 0.5] : points.map(({ x }) => x),
       y: across ? [levels[0], levels[0]] : levels,
       mode: "lines",

@@ -37,7 +37,7 @@ async function redraw() {
   const view = buildView(state.view, Math.max(280, drawnWidth));
   const { name, title } = slice.figure;
   Object.assign(byId("heading"), {
-    textContent: title,
+    textContent: titleOf(slice),
     className: title === name ? "verbatim" : "",
   });
   byId("where").textContent = placeOfSlice(slice);

@@ -3,7 +3,8 @@
 const SWITCHES = ["errors", "shared"];
 
 function openingState(cube) {
-  const [figure] = cube.figures.values();
+  const figures = [...cube.figures.values()];
+  const figure = figures.find(({ axes }) => byName(axes).has(cube.versus?.dim)) ?? figures[0];
   const view = figure.axes.length ? "lines" : "table";
   // `at` holds the positions that the reader chose; other dimensions rest where the figure says.
   return {
@@ -12,6 +13,7 @@ function openingState(cube) {
     view,
     errors: true,
     shared: true,
+    versus: cube.versus,
     at: new Map(),
   };
 }
@@ -27,10 +29,17 @@ function chooseRole(state, role, dim) {
   state[role] = dim;
 }
 
+// Take the difference along a dimension (or null), at first from its first label.
+function chooseVersus(cube, state, dim) {
+  state.versus = dim === null ? null : { dim, position: ordered(cube.axes.get(dim))[0] };
+}
+
 function toFragment(state, slice) {
   const fields = new URLSearchParams({ variable: state.variable, view: state.view });
   for (const role of ROLES) fields.set(role, state[role] ?? "");
   for (const name of SWITCHES) if (!state[name]) fields.set(name, "off");
+  fields.set("versus", slice.versus?.axis.name ?? "");
+  if (slice.versus) fields.set("from", slice.versus.axis.labels[slice.versus.position]);
   for (const { axis, position } of slice.fixed)
     fields.set(`at.${axis.name}`, axis.labels[position]);
   return `#${fields}`;
@@ -48,6 +57,9 @@ function fromFragment(cube, fragment) {
     if (dim === "" || byName(axes).has(dim)) chooseRole(state, role, dim || null);
   }
   for (const name of SWITCHES) state[name] = fields.get(name) !== "off";
+  const [dim, from] = [fields.get("versus"), fields.get("from")];
+  const position = cube.axes.get(dim)?.labels.indexOf(from);
+  if (dim === "" || position >= 0) state.versus = dim ? { dim, position } : null;
   for (const axis of axes) {
     const position = axis.labels.indexOf(fields.get(`at.${axis.name}`));
     if (position >= 0) state.at.set(axis.name, position);

@@ -7,14 +7,14 @@ function tableView(slice, panels, state) {
   const facet = spread(panels, MOST_TABLES);
   const shown = { ...shareCells(slice, MOST_ENTRIES / facet.length), facet };
   const errors = state.errors && slice.mcse;
-  const key = [errors && "In brackets: the Monte Carlo standard error."];
+  const key = [errors && `In brackets: the ${slice.zero ? "paired " : ""}Monte Carlo standard error.`];
   return { shown, key, tables: facet.map((k) => tableOf(slice, shown, k, errors)) };
 }
 
 function tableOf(slice, shown, k, errors) {
   const heading = (scope, text) => element("th", { scope }, text);
   const columns = shown.colour.map((j) =>
-    heading("col", slice.colour?.labels[j] ?? slice.figure.name),
+    heading("col", slice.colour?.labels[j] ?? nameOf(slice)),
   );
   const names = [slice.x, slice.colour].filter(Boolean).map(({ name }) => name);
   const rows = shown.x.map((i) => {

@@ -37,8 +37,13 @@ function placeOfSlice(slice) {
   return [...fixed, ...slice.scalars.map((scalar) => equation(scalar, 0))].join(", ");
 }
 
+const lessWhat = ({ versus }) =>
+  versus ? `, minus that at ${equation(versus.axis, versus.position)}` : "";
+const titleOf = (slice) => slice.figure.title + lessWhat(slice);
+const nameOf = ({ figure, zero }) => (zero ? `difference in ${figure.name}` : figure.name);
+
 function describeCell(slice, cell) {
-  const lines = [`${slice.figure.name} = ${formatNumber(slice.value(...cell), 6)}`];
+  const lines = [`${nameOf(slice)} = ${formatNumber(slice.value(...cell), 6)}`];
   if (slice.mcse) lines.push(`standard error ${formatNumber(slice.mcse(...cell), 2)}`);
   const counts = ["valid", "failed"].filter((part) => slice[part]);
   lines.push(counts.map((part) => `${formatCount(slice[part](...cell))} ${part}`).join(", "));
@@ -46,19 +51,27 @@ function describeCell(slice, cell) {
 }
 
 // The Python call that gives the slice from the cube or file that was explored.
-function selCall({ figure, fixed }) {
+function selCall({ figure, fixed, versus }) {
+  const source = sourceOf(figure, versus);
   const chosen = fixed.map(({ axis, position }) => ({
     name: axis.name,
     keyword: axis.keyword,
     literal: (axis.literals ?? axis.labels)[position],
   }));
   const all = [...byName([...figure.narrowed, ...chosen]).values()];
-  if (!all.length) return figure.source;
+  if (!all.length) return source;
   if (all.every(({ keyword }) => keyword)) {
-    return `${figure.source}.sel(${all.map(({ name, literal }) => `${name}=${literal}`).join(", ")})`;
+    return `${source}.sel(${all.map(({ name, literal }) => `${name}=${literal}`).join(", ")})`;
   }
   const pairs = all.map(({ name, literal }) => `${JSON.stringify(name)}: ${literal}`);
-  return `${figure.source}.sel({${pairs.join(", ")}})`;
+  return `${source}.sel({${pairs.join(", ")}})`;
+}
+
+function sourceOf({ key }, versus) {
+  if (!versus) return key ? `cube[${key}]` : "cube";
+  const { axis, position } = versus;
+  const at = `{${JSON.stringify(axis.name)}: ${(axis.literals ?? axis.labels)[position]}}`;
+  return key ? `ag.difference(cube, ${at})[${key}]` : `(cube - cube.sel(${at}, drop=True))`;
 }
 
 const shareOf = (count, { cells }) => `${formatCount(count)} of ${formatCount(cells)} cells`;

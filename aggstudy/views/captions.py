@@ -1,0 +1,73 @@
+"""What a table says of itself: the figure, where it lies, and the simulation behind it."""
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.summaries.differences import LESS
+from aggstudy.views import cube as cubes
+from aggstudy.views.formulas import equation, joined, symbol
+
+
+def fixed(variable: xr.DataArray) -> dict[str, str]:
+    """The labels at which a variable was selected."""
+    return {str(name): cubes.label(c) for name, c in variable.coords.items() if c.ndim == 0}
+
+
+def versus(variable: xr.DataArray) -> str:
+    """The labels that a difference is taken from, or nothing."""
+    labels = cubes.json_attribute(variable, "versus")
+    return joined(*(equation(dim, cubes.label(at)) for dim, at in labels.items()), between=", ")
+
+
+def title(variable: xr.DataArray) -> str:
+    """What the figure is, and where its other dimensions rest."""
+    subject = cubes.subject(variable, str(variable.name))
+    subject = f"{subject[:1].upper()}{subject[1:]}"
+    place = joined(subject, *(equation(*pair) for pair in fixed(variable).items()), between=", ")
+    return joined(place, LESS, versus(variable)) if cubes.is_difference(variable) else place
+
+
+def notes(cube: xr.Dataset, name: str, errors: bool) -> list[str]:
+    """Sentences on the design, the errors (which are shown if `errors`), gaps and cautions."""
+    mcse, valid, failed = (cubes.companion(cube, name, kind) for kind in cubes.COMPANIONS)
+    found = (
+        [] if mcse is None else [_design(cube, valid, failed), _errors(cube[name], mcse, errors)]
+    )
+    if failed is not None and (failed > 0).any():
+        found.append(f"Up to {int(failed.max())} replicates of a cell failed, and are left out.")
+    if cube[name].isnull().any():
+        found.append("A dash marks a figure that is not defined.")
+    return [*filter(None, found), *cubes.cautions(cube)]
+
+
+def _design(cube: xr.Dataset, valid: xr.DataArray | None, failed: xr.DataArray | None) -> str:
+    """The length of the series, the replicates and the seed, as far as the cube knows them."""
+    known = {**cube.attrs, **cubes.json_attribute(cube, "study")}
+    if valid is not None and failed is not None and (valid + failed).notnull().any():
+        known.setdefault("replicates", int((valid + failed).max()))
+    n = known.get("n")
+    if (axis := n if isinstance(n, str) else "n") in cube.coords:
+        n = cube[axis].values
+    parts: list[str] = []
+    if n is not None:
+        lengths = ", ".join(dict.fromkeys(map(cubes.label, np.ravel(n))))
+        unit = " aggregates" if known.get("count") == "aggregated" else ""
+        length = (
+            equation("n", lengths) if lengths.isdigit() else joined(symbol("n"), " = ", lengths)
+        )
+        parts.append(joined("Series of ", length, unit))
+    if isinstance(count := known.get("replicates"), int | np.integer):
+        parts.append(f"{count:,} replicates")
+    if parts and "seed" in known:
+        parts.append(f"seed {known['seed']}")
+    return joined(joined(*parts, between="; "), ".") if parts else ""
+
+
+def _errors(variable: xr.DataArray, mcse: xr.DataArray, shown: bool) -> str:
+    known = mcse.values[np.isfinite(mcse.values)]
+    kind = "Paired Monte Carlo" if cubes.is_difference(variable) else "Monte Carlo"
+    if not known.size:
+        return ""
+    if shown:
+        return f"{kind} standard errors are in brackets."
+    return f"{kind} standard errors: median {np.median(known):.2g}, largest {known.max():.2g}."

@@ -1,0 +1,81 @@
+"""Differences, and the layout of tables, from the command line."""
+
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import aggstudy as ag
+
+STUDY = {
+    "n": 60,
+    "replicates": 200,
+    "seed": 3,
+    "m": [1, 3, 6],
+    "tests": ["lr", "cusum"],
+    "axes": {"delta": [0.5, 1.0]},
+    "change": {"level": "delta"},
+}
+
+
+@pytest.fixture
+def result(command):
+    result = ag.run(STUDY).assign_attrs(cautions=json.dumps(["Mind the start."]))
+    ag.save(result, "out.nc")
+    return result
+
+
+def test_the_reference_need_not_be_selected(command, result):
+    outcome = command(*"show out.nc --var power --versus m=1 --sel m=6 --format csv".split())
+    table = pd.read_csv(io.StringIO(outcome.out), dtype=str)
+    expected = ag.difference(result, {"m": 1}).sel(m=6)
+    for name in ("power", "power_mcse"):
+        assert list(map(float, table[name])) == expected[name].values.ravel().tolist()
+    assert set(table.versus) == {"m = 1"} and "Mind the start." in outcome.err
+
+
+@pytest.mark.parametrize("format", ["table", "markdown", "latex", "csv"])
+def test_python_gives_the_same_table_of_each_variable(command, result, format):
+    options = "--var size --var power --versus test=cusum --rows alpha --columns test,m --digits 2"
+    text = command("show", "out.nc", *options.split(), "--format", format).out
+    layout = {"rows": "alpha", "columns": ["test", "m"], "digits": 2}
+    table = ag.table(result, ["size", "power"], versus={"test": "cusum"}, **layout)
+    assert text.startswith(table.render(format))
+    if format == "csv":
+        assert {"size_mcse", "power_mcse"} < set(pd.read_csv(io.StringIO(text)))
+    else:
+        assert text.count("minus that at test = cusum") == text.count("Mind the start.") == 2
+
+
+def test_plot_and_explore_take_versus(command, result):
+    assert "percentile, size, power." in command(*"plot out.nc -o a.svg --versus m=1".split()).out
+    assert "with power." in command(*"plot out.nc -o b.svg --versus delta=1".split()).out
+    assert command(*"explore out.nc -o a.html --versus m=1 --sel m=6".split()).code == 0
+
+
+def test_a_figure_of_differences_has_a_zero_line_and_the_paired_band(result):
+    lost = ag.difference(result, {"m": 1}).sel(test="lr", m=6, alpha=0.05)
+    ax = ag.plot.power(lost).axes[0]
+    assert [list(line.get_ydata()) for line in ax.lines] == [lost.power.values.tolist(), [0, 0]]
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert band.min() == (lost.power - 1.96 * lost.power_mcse).min() > ax.get_ylim()[0]
+    assert ax.get_ylabel() == "difference in power"
+    assert ag.plot.study(result).get_supxlabel() == "Mind the start."
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("show out.nc --versus m=2", "--versus m=2: m has no label"),
+        ("show out.nc --versus m=1,3", "one label of m"),
+        ("show out.nc --versus m", "NAME=LABEL"),
+        ("show out.nc --versus delta=1 --var size", "difference"),
+        ("show out.nc --versus m=1 --detectable 0.8", "no paired error"),
+        ("show out.nc --rows tests", "Did you mean 'test'"),
+        ("explore out.nc -o a.html --versus m=1 --versus test=lr", "one dimension"),
+    ],
+)
+def test_refusals(command, result, arguments, message):
+    outcome = command(*arguments.split())
+    assert (outcome.code, outcome.out) == (2, "") and message in outcome.err
