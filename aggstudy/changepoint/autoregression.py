@@ -7,7 +7,7 @@ import numpy as np
 
 from aggstudy.kernels import autoregression as kernels
 from aggstudy.kernels import step
-from aggstudy.kernels.compiled import Floats, Ints, floats
+from aggstudy.kernels.compiled import Floats, Ints
 
 NO_PATH = np.empty((0, 0))
 ANYWHERE = np.empty(0)
@@ -90,7 +90,7 @@ def selected_step(z: Floats, path: Floats = NO_PATH, only: Floats = ANYWHERE) ->
     orders = select(guess.removed_from(z), lowest=1)[1]
     if len(again := np.flatnonzero(orders > 1)):
         trace = np.full((len(path), len(again)), np.nan)
-        null = fit_order(floats(z[:, again]), orders[again])
+        null = fit_order(z.take(again, axis=1), orders[again])
         found = best_step(null, trace, only[again] if len(only) else only)
         guess.ratio[again], guess.where[again] = found.ratio, found.where
         guess.size[again] = found.size

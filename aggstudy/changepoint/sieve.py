@@ -7,7 +7,7 @@ import numpy as np
 
 from aggstudy.changepoint.autoregression import Autoregression, fit_autoregression
 from aggstudy.changepoint.bootstrap import RESIDUAL, WILD
-from aggstudy.changepoint.levels import without_clear_steps
+from aggstudy.changepoint.levels import AIC, orders_despite_step, without_clear_steps
 from aggstudy.kernels import autoregression as kernels
 from aggstudy.kernels import resampling
 from aggstudy.kernels.compiled import Bools, Floats, Ints, floats, ints
@@ -15,7 +15,6 @@ from aggstudy.kernels.random import BOOTSTRAP, Streams
 
 MIN_LENGTH = 10
 _BURN_IN = 50
-_AIC = 2.0  # its penalty per lag
 
 
 @dataclass(frozen=True)
@@ -98,9 +97,12 @@ SieveFitter = Callable[[Floats, str], Sieve]
 def fit_sieve(values: Floats, scheme: str = RESIDUAL) -> Sieve:
     """The sieve of each series of a (time, series) tile of at least `MIN_LENGTH` finite rows."""
     z, mean, scale = kernels.standardise(floats(values))
-    # A wild sieve takes no step out: it may be one large innovation, which the draws must keep.
-    wild = scheme == WILD
-    fit = fit_autoregression(z if wild else without_clear_steps(z), None, penalty=_AIC)
+    if wild := scheme == WILD:
+        # No step is taken out: it may be one large innovation, which the draws must keep.
+        sums, orders = orders_despite_step(z)
+        fit = Autoregression(z, orders, *kernels.least_squares(z, sums, orders))
+    else:
+        fit = fit_autoregression(without_clear_steps(z), None, penalty=AIC)
     count = len(z) - fit.orders
     pool = fit.residuals()
     pool *= np.sqrt(count / (count - fit.orders - 1))

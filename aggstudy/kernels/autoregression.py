@@ -7,6 +7,7 @@ a series' order are zero. A series that cannot be fitted has a NaN intercept.
 import numpy as np
 
 from aggstudy.kernels.compiled import Floats, Ints, kernel
+from aggstudy.kernels.lanes import WIDTH, equal, if_greater, load, store
 
 # What is left of a sum of squares below this fraction is rounding error.
 EXACT = 1e-12
@@ -58,38 +59,44 @@ def lagged_products(z: Floats, top: int) -> Floats:
 
 
 @kernel
-def _factor(z: Floats, sums: Floats, lane: int, p: int, work: Floats) -> int:
-    """Factor the moments of ``1, z[t-1], ..., z[t-p], z[t]``, over t from `p`, into `work`.
+def _factor(z: Floats, sums: Floats, lane: int, p: int, work: Floats) -> None:
+    """Factor the moments of ``1, z[t-1], ..., z[t-p], z[t]``, over t from `p`, from `lane` on.
 
-    This is Cholesky's elimination without roots, in the upper triangle. It returns how many lags
-    it got through before one was collinear with the earlier ones.
+    This is Cholesky's elimination without roots. Entry (i, k) of the upper triangle is row
+    ``i * (p + 2) + k`` of `work`. The last row tells how many lags each series got through before
+    one was collinear with the earlier ones.
     """
-    n, last = z.shape[0], p + 1
-    work[0, 0] = n - p
+    n, last, size = z.shape[0], p + 1, p + 2
+    store(work, 0, 0, equal(n - p))
     for gap in range(p + 1):
         # Each moment is the one before it on its diagonal, moved back by one observation.
-        moment = sums[gap, lane]
+        moment = load(sums, gap, lane)
         for t in range(gap, p):
-            moment -= z[t, lane] * z[t - gap, lane]
-        work[gap if gap else last, last] = moment
+            moment -= load(z, t, lane) * load(z, t - gap, lane)
+        store(work, (gap if gap else last) * size + last, 0, moment)
         for i in range(1, p + 1 - gap):
-            moment += z[p - i, lane] * z[p - i - gap, lane] - z[n - i, lane] * z[n - i - gap, lane]
-            work[i, i + gap] = moment
-    total = sums[sums.shape[0] - 1, lane]
+            gained = load(z, p - i, lane) * load(z, p - i - gap, lane)
+            moment += gained - load(z, n - i, lane) * load(z, n - i - gap, lane)
+            store(work, i * size + i + gap, 0, moment)
+    total = load(sums, sums.shape[0] - 1, lane)
     for t in range(p):
-        total -= z[t, lane]
-    work[0, last] = total
+        total -= load(z, t, lane)
+    store(work, last, 0, total)
     for i in range(1, p + 1):
-        total += z[p - i, lane] - z[n - i, lane]
-        work[0, i] = total
+        total += load(z, p - i, lane) - load(z, n - i, lane)
+        store(work, i, 0, total)
+    floor, going, reached = EXACT * load(sums, 0, lane), equal(1.0), equal(-1.0)
     for j in range(p + 1):
-        if j and not work[j, j] > EXACT * sums[0, lane]:
-            return j - 1
-        for i in range(j + 1, last + 1):
-            ratio = work[j, i] / work[j, j]
-            for k in range(np.uint64(i), np.uint64(last + 1)):
-                work[i, k] -= ratio * work[j, k]
-    return p
+        pivot = load(work, j * size + j, 0)
+        if j:
+            going = if_greater(pivot, floor, going, 0.0)
+        reached += going
+        for i in range(j + 1, size):
+            ratio = if_greater(going, 0.0, load(work, j * size + i, 0) / pivot, 0.0)
+            for k in range(i, size):
+                left = load(work, i * size + k, 0) - ratio * load(work, j * size + k, 0)
+                store(work, i * size + k, 0, left)
+    store(work, len(work) - 1, 0, reached)
 
 
 @kernel
@@ -101,19 +108,21 @@ def select_orders(
     All orders are compared on the same N observations, those after the first `top`. That least
     value is returned too, but for a constant.
     """
-    n, lanes = z.shape
+    (n, lanes), size = z.shape, top + 2
     orders, criterion = np.full(lanes, low), np.full(lanes, np.nan)
-    work = np.empty((top + 2, top + 2))
+    work = np.empty((size * size + 1, WIDTH))
     handicap = np.exp(penalty / (n - top))
     for lane in range(lanes):
-        reached = _factor(z, sums, lane, top, work)
-        squares, best = work[top + 1, top + 1], np.inf
-        for order in range(reached, low - 1, -1):
+        own = lane % WIDTH
+        if own == 0:
+            _factor(z, sums, lane, top, work)
+        squares, best, least = work[size * size - 1, own], np.inf, np.nan
+        for order in range(int(work[-1, own]), low - 1, -1):
             if squares <= best:
-                best, orders[lane] = squares, order
-                criterion[lane] = (n - top) * np.log(squares) + penalty * order
+                best, least, orders[lane] = squares, squares, order
             best *= handicap
-            squares += work[order, top + 1] ** 2 / work[order, order]
+            squares += work[order * size + top + 1, own] ** 2 / work[order * size + order, own]
+        criterion[lane] = (n - top) * np.log(least) + penalty * orders[lane]
     return orders, criterion
 
 
@@ -124,18 +133,25 @@ def least_squares(z: Floats, sums: Floats, orders: Ints) -> tuple[Floats, Floats
     for lane in range(lanes):
         top = max(top, orders[lane])
     coefficients, squares = np.zeros((top + 1, lanes)), np.empty(lanes)
-    work = np.empty((top + 2, top + 2))
-    for lane in range(lanes):
-        p = orders[lane]
-        if _factor(z, sums, lane, p, work) < p or not work[p + 1, p + 1] > EXACT * sums[0, lane]:
-            coefficients[0, lane] = squares[lane] = np.nan
-            continue
-        squares[lane] = work[p + 1, p + 1]
-        for j in range(p, -1, -1):
-            rest = work[j, p + 1]
-            for k in range(j + 1, p + 1):
-                rest -= work[j, k] * coefficients[k, lane]
-            coefficients[j, lane] = rest / work[j, j]
+    work = np.empty(((top + 2) ** 2 + 1, WIDTH))
+    for first in range(0, lanes, WIDTH):
+        for p in range(top + 1):
+            size, factored = p + 2, False
+            for lane in range(first, min(first + WIDTH, lanes)):
+                if orders[lane] != p:
+                    continue
+                if not factored:
+                    _factor(z, sums, first, p, work)
+                own, factored = lane - first, True
+                squares[lane] = work[size * size - 1, own]
+                if work[-1, own] < p or not squares[lane] > EXACT * sums[0, lane]:
+                    coefficients[0, lane] = squares[lane] = np.nan
+                    continue
+                for j in range(p, -1, -1):
+                    rest = work[j * size + p + 1, own]
+                    for k in range(j + 1, p + 1):
+                        rest -= work[j * size + k, own] * coefficients[k, lane]
+                    coefficients[j, lane] = rest / work[j * size + j, own]
     return coefficients, squares
 
 

@@ -6,6 +6,8 @@ from aggstudy.kernels.compiled import Floats, Ints, kernel
 
 # The fewest observations between least-squares steps, so that two do not just cut out an outlier.
 SHORTEST = 5
+# Series that are summed together, to fill whole cache lines of the tile.
+_BLOCK = 8
 
 
 @kernel
@@ -77,14 +79,20 @@ def without_step(z: Floats, where: Floats, size: Floats) -> Floats:
 
 
 @kernel
-def _best_split(sums: Floats, low: int, high: int) -> tuple[float, int]:
+def _best_split(sums: Floats, low: int, high: int, gains: Floats) -> tuple[float, int]:
     """How much the best step between two cuts takes off the sum of squares, and its cut."""
-    best, cut, mean = -1.0, low, (sums[high] - sums[low]) / (high - low)
-    for k in range(low + SHORTEST, high - SHORTEST + 1):
-        excess = sums[k] - sums[low] - (k - low) * mean
-        gain = excess * excess * (high - low) / ((k - low) * (high - k))
-        if gain > best:
-            best, cut = gain, k
+    length, origin = float(high - low), sums[low]
+    mean, after = (sums[high] - origin) / length, sums[low + SHORTEST : high - SHORTEST + 1]
+    count = len(after) if high - low >= 2 * SHORTEST else 0
+    # The gains get a loop of their own, so that their divisions run side by side.
+    for i in range(count):
+        k = float(np.int32(i + SHORTEST))
+        excess = after[i] - origin - k * mean
+        gains[i] = excess * excess * length / (k * (length - k))
+    best, cut = -1.0, low
+    for i in range(count):
+        if gains[i] > best:
+            best, cut = gains[i], low + SHORTEST + i
     return best, cut
 
 
@@ -97,27 +105,34 @@ def add_step(z: Floats, cuts: Ints) -> tuple[Floats, Ints]:
     """
     n, lanes = z.shape
     count = cuts.shape[1]
-    level, more, sums = (
-        np.empty((n, lanes)),
-        np.empty((lanes, count + 1), np.int64),
-        np.zeros(n + 1),
-    )
+    more, means = np.empty((lanes, count + 1), np.int64), np.empty((lanes, count))
+    block, gains = np.zeros((_BLOCK, n + 1)), np.empty(n)
     for lane in range(lanes):
-        for t in range(n):
-            sums[t + 1] = sums[t] + z[t, lane]
-        best, place, new = -1.0, 0, 0
+        if lane % _BLOCK == 0:
+            for t in range(n):
+                for k in range(min(_BLOCK, lanes - lane)):
+                    block[k, t + 1] = block[k, t] + z[t, np.uint64(lane + k)]
+        sums, best, place, new = block[lane % _BLOCK], -1.0, 0, 0
         for i in range(count - 1):
-            gain, cut = _best_split(sums, cuts[lane, i], cuts[lane, i + 1])
+            gain, cut = _best_split(sums, cuts[lane, i], cuts[lane, i + 1], gains)
             if gain > best:
                 best, place, new = gain, i + 1, cut
         own = more[lane]
         for i in range(count):
             own[i + (i >= place)] = cuts[lane, i]
         own[place] = new
-        for i in range(1, count):
-            own[i] = _best_split(sums, own[i - 1], own[i + 1])[1]
+        for i in range(1, count if count > 2 else 0):  # a lone step is in its best place
+            own[i] = _best_split(sums, own[i - 1], own[i + 1], gains)[1]
         for i in range(count):
-            mean = (sums[own[i + 1]] - sums[own[i]]) / max(own[i + 1] - own[i], 1)
-            for t in range(own[i], own[i + 1]):
-                level[t, lane] = z[t, lane] - mean
+            means[lane, i] = (sums[own[i + 1]] - sums[own[i]]) / max(own[i + 1] - own[i], 1)
+    # Written row by row: `level` first holds each segment's mean at its first time.
+    level, mean = np.full((n, lanes), np.nan), np.full(lanes, np.nan)
+    for lane in range(lanes):
+        for i in range(count):
+            if more[lane, i] < n:
+                level[more[lane, i], lane] = means[lane, i]
+    for t in range(n):
+        for lane in range(lanes):
+            mean[lane] = level[t, lane] if level[t, lane] == level[t, lane] else mean[lane]
+            level[t, lane] = z[t, lane] - mean[lane]
     return level, more

@@ -7,8 +7,10 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import aggstudy as ag
 from aggstudy.changepoint.registry import build_test
-from aggstudy.kernels.compiled import TILE, floats
+from aggstudy.changepoint.sieve import fit_sieve
+from aggstudy.kernels.compiled import floats, tile_lanes
 from aggstudy.labelled.batch import Batch
+from aggstudy.models.arima import model_table
 
 
 def nanoseconds(function, batch, repeats):
@@ -28,15 +30,27 @@ def peer(batch):
 def main():
     cases = [("cusum-squares", {"p": 2})]
     cases += [(name, {}) for name in ("cusum-squares", "score-cusum", "acf-cusum", "lr-estimated")]
+    cases += [(name, {}) for name in ("lr", "lr-exact", "cusum")]
+    model = ag.ARIMA(ar=[0.5])
     for n in (200, 1200):
-        x = ag.simulate(ag.ARIMA(ar=[0.5]), n, TILE, seed=1)
-        batch = Batch(floats(x.values.T), np.arange(TILE))
-        print(f"n = {n}, ns per observation; statsmodels, p = 2: {nanoseconds(peer, batch, 2):.0f}")
+        x = ag.simulate(model, n, tile_lanes(n), seed=1)
+        models = model_table(model).values[None].repeat(len(x), 0)
+        batch = Batch(floats(x.values.T), np.arange(len(x)), {"model": models})
+        print(f"n = {n}, ns per observation; statsmodels, p = 2: {nanoseconds(peer, batch, 1):.0f}")
         for name, options in cases:
             test = build_test(name, **options)
             plain = nanoseconds(test.method(pvalue=False), batch, 20)
-            warp = nanoseconds(test.method(pvalue=False, bootstrap="warp"), batch, 20)
-            print(f"  {name} {options}: {plain:.0f} (cost {test.cost:.0f}), one draw {warp:.0f}")
+            print(f"  {name} {options}: {plain:.1f} (cost {test.cost:.0f})", end="")
+            for scheme in test.schemes:
+                warp = test.method(pvalue=False, bootstrap="warp", resample=scheme)
+                both = nanoseconds(warp, batch, 20)
+                print(f"; with one {scheme} draw {both:.0f}, {both / plain:.1f} times", end="")
+            print()
+        for scheme in ("wild", "residual"):
+            cost = nanoseconds(lambda own, s=scheme: fit_sieve(own.values, s), batch, 20)
+            print(f"  the {scheme} sieve alone: {cost:.0f}")
+        own = ag.statistic(lambda rows: rows[:, 0], vectorized=True).tried().method()
+        print(f"  an own vectorised statistic that does nothing: {nanoseconds(own, batch, 50):.1f}")
 
 
 if __name__ == "__main__":
