@@ -26,6 +26,7 @@ from aggstudy.labelled.spans import read_spans, spread, widened
 from aggstudy.models.arima import model_table
 from aggstudy.models.design import pattern_of
 from aggstudy.models.smoothing import effect_inputs, effects_of, estimate_targets
+from aggstudy.models.weights import LONGEST
 
 _LONG_NAMES = {
     "estimate": "estimate of the original series",
@@ -46,6 +47,7 @@ def disaggregate(
     seasonal_order: Sequence[int] | None = None,
     mean: bool | None = None,
     span: Any = None,
+    dated: str | None = None,
     level: float = 0.95,
     dim: str = "time",
 ) -> xr.Dataset:
@@ -74,6 +76,10 @@ def disaggregate(
     model : ARIMA or fit
         A known model of the original series, less the regressors, in place of a fit. Coefficients
         of regressors that it lacks are estimated, and with ``mean=True`` so are all, and the mean.
+    dated : {"start", "end"}
+        Which end of its period the date of an aggregate marks, if `x` holds them alone. By default
+        a date that `aggregate` could have given stands for its calendar period, another at the end
+        of a month or a week ends its period, and the rest start theirs.
     level : float
         The coverage of the interval from ``lower`` to ``upper``, for normal innovations.
     dim : str
@@ -103,13 +109,22 @@ def disaggregate(
     """
     checks.choice("how", how, HOW)
     m = checks.choice("m", m, PERIODS) if isinstance(m, str) else checks.whole("m", m, 1)
-    z, (fine, span) = half_width(level), _on_finer_clock(x, m, span, dim)
+    if isinstance(order, str):
+        raise InputError(
+            f"order = {order!r} is not allowed here: give (p, d, q), where a p or q of None is "
+            "chosen by BIC. To fill gaps, pass model=fit(x, 'auto', missing='skip')"
+        )
+    if dated is not None:
+        checks.choice("dated", dated, ("start", "end"))
+    elif isinstance(x, pd.Series) and isinstance(x.index, pd.PeriodIndex):
+        dated = "start"
+    z, (fine, span) = half_width(level), _on_finer_clock(as_series(x, dim), m, span, dated, dim)
     data = Observations.of(fine, dim, None, "skip", how, span)
     if regressors is not None:
         data = _with_regressors(data, Regressors.of(regressors, clock_of(data.x, dim), dim, x))
 
     known, outputs = model is not None, {}
-    if known and (tuple(order) != (1, 0, 0) or seasonal_order is not None):
+    if known and (not np.array_equal(np.array(order), (1, 0, 0)) or seasonal_order is not None):
         raise InputError("model and the orders both say what the model is: give only one")
     if not known:
         table = data.regressors and data.regressors.table
@@ -172,9 +187,10 @@ class _Smooth:
         }
 
 
-def _on_finer_clock(given: Any, m: int | str, span: Any, dim: str) -> tuple[xr.DataArray, Any]:
+def _on_finer_clock(
+    x: xr.DataArray, m: int | str, span: Any, dated: str | None, dim: str
+) -> tuple[xr.DataArray, Any]:
     """The series with each value at the last finer time of its block, and the argument ``span``."""
-    x = as_series(given, dim)
     clock = clock_of(x, dim)
     if isinstance(m, str):
         if _steps_by(clock, m):
@@ -183,6 +199,8 @@ def _on_finer_clock(given: Any, m: int | str, span: Any, dim: str) -> tuple[xr.D
         return x, m if span is None else span
     if span is not None:
         raise InputError(f"with span, x must lie on the finer clock, but its steps are no {m}s")
+    if "m" in x.dims and x.sizes["m"] > 1:
+        raise InputError("x holds aggregates for several m: select one, as x.sel(m=...)")
 
     held = _held(x, dim) if x.chunks is None or not isinstance(m, str) else np.arange(x.sizes[dim])
     distances = np.diff(clock.slots[held])
@@ -198,8 +216,9 @@ def _on_finer_clock(given: Any, m: int | str, span: Any, dim: str) -> tuple[xr.D
                 f"x.dropna({dim!r}, how='all')"
             )
         x, clock = x.isel({dim: held}), clock.take(held)
-    periods = isinstance(given, pd.Series) and isinstance(given.index, pd.PeriodIndex)
-    fine, edges = finer(clock, m, "start" if periods else None)
+    if not isinstance(m, str):
+        checks.require("m", m, m * x.sizes[dim] <= LONGEST, f"at most {LONGEST // x.sizes[dim]:,}")
+    fine, edges = finer(clock, m, dated)
     ends, spans = edges[clock.slots + 1] - 1, np.full(len(fine.labels), np.nan)
     spans[ends] = np.diff(edges)[clock.slots]
     return spread(x, dim, ends, xr.Variable(dim, as_index(fine.labels))), spans

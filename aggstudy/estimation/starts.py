@@ -51,14 +51,15 @@ def with_sparse_starts(starts: Floats, orders: tuple[int, ...], pattern: Pattern
     """`starts`, and those that a series needs whose gaps were bridged by straight lines.
 
     Such lines hide a negative root. Between values m apart a root shows as its m-th power, so the
-    likelihood is flat around zero, and a search has to start where that power is not small.
+    likelihood is flat around zero, and a search has to start where that power is not small. Sums
+    of an even number of values hide a root near -1, which can make a maximum of its own.
     """
     if not any(orders[:2]):
         return starts
     m = float(np.median(np.diff(pattern.ends)))
-    roots = [0.5 ** (1 / m)] + [0.3] * (m > 1)
-    more = np.zeros((len(starts), 2 * len(roots), starts.shape[2]))
-    more[:, :, 0] = np.outer(roots, (1, -1)).ravel()
+    roots = [0.5 ** (1 / m), -(0.5 ** (1 / m))] + [0.3, -0.3, -0.985] * (m > 1)
+    more = np.zeros((len(starts), len(roots), starts.shape[2]))
+    more[:, :, 0] = roots
     return np.concatenate([starts, more], axis=1)
 
 

@@ -92,7 +92,7 @@ def map_series(
     # The outputs are aligned already, and those that keep the time dimension have the most labels.
     coords = max(arrays, key=lambda array: dim in array.dims).coords
     own = {name: np.asarray(values) for name, values in labels.items() if name != dim}
-    result = xr.Dataset(variables, coords).assign_coords(own)
+    result = xr.Dataset(variables, coords.assign(own) if own else coords)
     if result.status.ndim == 0 and result.status.chunks is None:
         raise_for(int(result.status), x.values, clock, method.min_length)
     return result

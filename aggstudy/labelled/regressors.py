@@ -27,6 +27,8 @@ class Regressors:
     def of(cls, given: Any, clock: Clock, dim: str, x: Any) -> Self:
         """`given`, for a series with this clock that was given as `x`."""
         table = _table(given, dim)
+        if not table.sizes[REGRESSOR]:
+            raise InputError("the regressors have no column: give some, or regressors=None")
         if _by_order(table.indexes.get(dim), clock, dim, x):
             n, beyond = len(clock.labels), np.arange(table.sizes[dim] - len(clock.labels))
             if table.sizes[dim] < n:
@@ -162,6 +164,12 @@ def _by_order(index: pd.Index | None, clock: Clock, dim: str, x: Any) -> bool:
 
 def _table(given: Any, dim: str) -> xr.DataArray:
     """`given` with the dimensions `dim` and ``regressor``, and texts as names."""
+    labelled = xr.DataArray | pd.Series
+    if isinstance(given, list | tuple) and any(isinstance(item, labelled) for item in given):
+        raise InputError("give several regressors as a dict, a Dataset or a DataFrame, not a list")
+    if isinstance(given, dict) and any(isinstance(item, xr.DataArray) for item in given.values()):
+        given = {name: as_series(item, dim).reset_coords(drop=True) for name, item in given.items()}
+        given = xr.Dataset(dict(zip(given, xr.align(*given.values(), join="outer"), strict=True)))
     if isinstance(given, xr.DataArray | xr.Dataset) and dim not in given.dims:
         raise InputError(f"the regressors have no dimension {dim!r}: give them that of the series")
     if isinstance(given, xr.Dataset) and given.data_vars:

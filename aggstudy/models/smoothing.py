@@ -31,14 +31,15 @@ def effect_inputs(
     held = model.data_vars if isinstance(model, xr.Dataset) else {}
     inputs = {"mu_se": held["mu_se"]} if "mu_se" in held else {}
     if "beta" in held:
-        names = [str(name) for name in np.atleast_1d(held["beta"][REGRESSOR].values)]
+        beta = held["beta"] if REGRESSOR in model.dims else held["beta"].expand_dims(REGRESSOR)
+        names = [str(name) for name in beta[REGRESSOR].values]
         if data.regressors is None:
             raise InputError(
                 f"the fit has regressors ({', '.join(names)}): pass them as regressors=, with "
                 "their past and future values"
             )
         data = replace(data, regressors=data.regressors.select(names))
-        inputs["beta"] = held["beta"].drop_vars(REGRESSOR).rename({REGRESSOR: PARAMETER})
+        inputs["beta"] = beta.drop_vars(REGRESSOR, errors="ignore").rename({REGRESSOR: PARAMETER})
     elif data.regressors and not may_estimate:
         raise InputError(
             "the model has no coefficients for the regressors: give them to fit() too, or pass "

@@ -158,6 +158,12 @@ def test_months_become_their_own_days():
     assert_allclose(padded.estimate, found.estimate)
 
 
+def test_a_date_may_be_said_to_start_its_year():
+    found = ag.disaggregate(YEARS, 4, dated="start")
+    assert found.time[0] == YEARS.time[0]
+    assert_array_equal(found.estimate, ag.disaggregate(YEARS, 4).estimate)
+
+
 def test_gaps_are_filled_as_by_statsmodels():
     x, model = SEA.where(~np.isin(np.arange(240), [3, 50, 51, 52, 239])), ag.ARIMA([0.8], mean=23)
     found = ag.disaggregate(x, 1, model=model)
@@ -225,6 +231,9 @@ def test_a_missing_total_is_never_taken_for_a_longer_block():
         ({"seasonal_order": (0, 1, 0, 4)}, "never seen alone"),
         ({"model": ag.ARIMA(), "order": (0, 1, 0)}, "only one"),
         ({"m": 5}, "does not divide"),
+        ({"x": ag.aggregate(MACRO.realinv, [2, 4])}, "select one"),
+        ({"x": YEARS.values, "m": 10**9}, "at most 200,000"),
+        ({"order": "auto"}, "give .p, d, q."),
         ({"m": 0}, "at least 1"),
         ({"how": "total"}, "Choose from"),
     ],

@@ -44,6 +44,8 @@ def test_the_nile_with_gaps_agrees_with_r():
 
 def test_the_nile_with_a_step_agrees_with_r():
     fit = ag.fit(NILE, (1, 0, 0), regressors=DAM).sel(regressor="dam")
+    far = ag.forecast(NILE, fit, [20], regressors=np.append(DAM, np.ones(20)))
+    assert far.forecast.item() == pytest.approx(1098.516762 - 249.0747885, rel=1e-3)
     assert float(fit.loglik) == pytest.approx(-624.5389779, abs=1e-3)
     found = [*fit.ar, fit.mu, fit.beta, fit.beta_se]
     assert_allclose(found, [0.159632558, 1098.516762, -249.0747885, 32.80375584], 1e-3)
@@ -95,6 +97,17 @@ def test_an_estimated_drift_widens_the_interval_as_theory_says():
     assert_allclose(none.variance / none.variance[0], h)
 
 
+def test_intervals_cover_with_an_estimated_drift_and_regressor():
+    count, rng = 4000, np.random.default_rng(5)
+    z, model = rng.normal(size=45).cumsum(), ag.ARIMA(ar=[0.4], d=1, mean=0.3)
+    x = ag.simulate(model, 45, count, seed=1).compute() + 2 * z
+    wrong = ag.ARIMA(ar=[0.4], d=1, mean=-5)
+    ahead = ag.forecast(x[:, :15], wrong, [1, 30], regressors=z, estimated_mean=True)
+    truth = x.sel(time=ahead.time)
+    rate = ((ahead.lower < truth) & (truth < ahead.upper)).mean("replicate")
+    assert abs(rate - 0.95).max() < 3.5 * np.sqrt(0.95 * 0.05 / count)
+
+
 def test_complete_series_keep_their_bits_under_skip():
     fit = ag.fit(NILE, (1, 0, 1))
     xr.testing.assert_identical(ag.fit(NILE, (1, 0, 1), missing="skip"), fit)
@@ -120,14 +133,20 @@ def test_every_form_of_regressors_gives_the_same():
     ahead = ag.forecast(x, fit, 4, regressors=z).forecast
     trading = x.rename_axis("time").to_xarray()
     trading.time.attrs["spacing"] = "position"
-    forms = [table, table.to_dataarray("regressor"), z.to_numpy(float), z.to_period("M")]
+    forms = [
+        table,
+        table.to_dataarray("regressor"),
+        z.to_numpy(float),
+        z.to_period("M"),
+        dict(table),
+    ]
     for form in [*forms, z.reset_index(drop=True)]:
         assert_array_equal(ag.fit(x, (1, 0, 0), regressors=form).beta, fit.beta)
         assert_array_equal(ag.forecast(x, fit, 4, regressors=form).forecast, ahead)
         assert_array_equal(ag.forecast(trading, fit, 4, regressors=form).forecast, ahead)
     assert_array_equal(ag.forecast(x.to_numpy(), fit, 4, regressors=z).forecast, ahead)
     assert_array_equal(ag.forecast(x, fit, 4, regressors=z[["step", "price"]]).forecast, ahead)
-    late = ag.fit(x[10:], (1, 0, 0), regressors=z)
+    late = ag.fit(x[10:], (1, 0, 0), regressors={"price": table.price[5:], "step": table.step})
     assert_array_equal(
         late.beta, ag.fit(x[10:], (1, 0, 0), regressors=z[10:78].to_numpy(float)).beta
     )
@@ -176,6 +195,8 @@ def test_orders_across_gaps_go_by_the_exact_bic():
         (lambda z: z.assign(price=z.price.where(z.index != "2002-02-01")), "at 2002-02-01"),
         (lambda z: z.set_axis(np.arange(1, 91)), "run from 1 to 90"),
         (lambda z: z.resample("D").ffill(), "more than one value for each time"),
+        (lambda z: [z.price, z.step], "not a list"),
+        (lambda z: z[[]], "no column"),
         (lambda z: z[::-1], "in the regressors, time must increase"),
         (lambda z: z.to_numpy(float)[:50], "50 rows"),
         (lambda z: z.assign(name="a"), "real numbers"),
