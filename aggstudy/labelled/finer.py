@@ -17,8 +17,8 @@ def finer(clock: Clock, m: int | str, marks: str | None = None) -> tuple[Clock, 
     """The gapless clock of the parts of each step: `m` of them, or periods such as ``"month"``.
 
     Slot s of `clock` covers the slots from ``edges[s]`` up to ``edges[s + 1]`` of the result.
-    `marks` says whether a date is the ``"start"`` or the ``"end"`` of its period. By default, a
-    date that `aggregate` could have given stands for its calendar period, any other at the end of
+    `marks` says whether a label is the ``"start"`` or the ``"end"`` of its period. By default, a
+    label that `aggregate` could have given stands for its block, any other date at the end of
     a month or of a week ends its period, and the rest start theirs.
 
     Returns
@@ -36,19 +36,26 @@ def finer(clock: Clock, m: int | str, marks: str | None = None) -> tuple[Clock, 
         return _of_durations(clock, m, marks, count)
     if isinstance(m, str) or clock.unit == "business":
         raise _no_parts(m)
-    return _of_numbers(clock, m, count), m * np.arange(count + 1)
+    return _of_numbers(clock, m, marks, count), m * np.arange(count + 1)
 
 
-def _of_numbers(clock: Clock, m: int, count: int) -> Clock:
+def _of_numbers(clock: Clock, m: int, marks: str | None, count: int) -> Clock:
     slots, first, step = np.arange(m * count), clock.at(0)[()], clock.step
     kind = np.asarray(first).dtype.kind
     if clock.unit == "position" or (kind in "iu" and step == 1 and first in (0, 1)):
         return Clock(int(first) + slots, "number", 1, slots)
-    if kind != "m" and step % m == 0:  # the last times of blocks, as `aggregate` gives them
-        step = int(step // m) if kind in "iu" else step / m
-        return Clock(first + (slots - m + 1) * step, "number", step, slots)
-    step = step.astype("m8[ns]") / m if kind == "m" else step / m
-    return Clock(first + slots * step, "number", step, slots)
+    whole = kind != "m" and step % m == 0
+    if kind == "m":
+        part = step.astype("m8[ns]") / m
+    else:
+        part = int(step // m) if whole and kind in "iu" else step / m
+    # The last times of blocks, as `aggregate` gives them: 4, 8, 12, or 1990.75, 1991.75.
+    ends = marks == "end" or (marks is None and (whole or _is_last(first / part, m)))
+    return Clock(first + (slots - (m - 1) * ends) * part, "number", part, slots)
+
+
+def _is_last(parts: float, m: int) -> bool:
+    return bool(abs(parts % m - (m - 1)) < 0.25)
 
 
 def _of_months(clock: Clock, m: int | str, marks: str | None, count: int) -> tuple[Clock, Ints]:

@@ -175,6 +175,9 @@ def test_the_finer_clock_is_that_of_pandas(coarse, start, m, fine, first):
         (model_dates("2000", 48, "MS", "360_day"), "year", 12),
         (model_dates("2000", 730, "D"), "month", "day"),
         (pd.RangeIndex(1, 13), 4, 4),
+        (pd.RangeIndex(12), 4, 4),
+        (pd.Index(1990 + np.arange(16) / 4), 4, 4),
+        (pd.timedelta_range(0, periods=12, freq="h"), 3, 3),
     ],
 )
 def test_the_finer_clock_undoes_aggregation(index, m, back):
@@ -187,6 +190,8 @@ def test_the_finer_clock_undoes_aggregation(index, m, back):
 def test_parts_of_numbers_and_steps_without_such_parts():
     assert finer(read_clock([1, 2, 3]), 2)[0].labels.tolist() == [1, 2, 3, 4, 5, 6]
     assert finer(read_clock([1990, 1991]), 2)[0].labels.tolist() == [1990, 1990.5, 1991, 1991.5]
+    assert finer(read_clock([4, 8]), 2, "start")[0].labels.tolist() == [4, 6, 8, 10]
+    assert finer(read_clock([7, 8]), 2, "end")[0].labels.tolist() == [6.5, 7, 7.5, 8]
     october = read_clock(pd.date_range("2000-10", periods=3, freq="YS-OCT"))
     assert show_time(finer(october, 4, "start")[0].labels[0]) == "2000-10-01"
     for clock, m in ((october, 5), (october, "week"), (read_clock([1, 2]), "month")):
