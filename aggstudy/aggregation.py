@@ -1,27 +1,30 @@
 """Temporal aggregation of series."""
 
 import copy
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.cube import View, view_of
+from aggstudy.engine.scenario import Aggregation
 from aggstudy.errors import InputError
 from aggstudy.kernels.aggregate import aggregate_rows
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.axes import broadcast, matched, over_labels, require_matching
 from aggstudy.labelled.calendar import ALIGN, require_length, whole_blocks
 from aggstudy.labelled.clock import Clock
 from aggstudy.labelled.series import Group, SeriesLike, as_series, clock_of, groups
-from aggstudy.models.weights import block_orders, block_weights, over_series
+from aggstudy.models.weights import block_orders, block_weights, how_labels, over_series
 
 
 def aggregate(
     x: SeriesLike,
     m: int | str | list[int] | list[str] | xr.DataArray,
-    how: str = "sum",
+    how: str | list[str] | xr.DataArray = "sum",
     weights: Any = None,
     align: str = "start",
     *,
@@ -39,8 +42,9 @@ def aggregate(
     m : int, str or list
         Observations per block, or for dated series ``"day"``, ``"week"``, ``"month"``,
         ``"quarter"`` or ``"year"``, in the series' own calendar and time zone. A list adds the
-        dimension ``m``.
-    how : {"sum", "mean", "first", "last"}
+        dimension ``m``. An axis that `x` has already, as after ``simulate(model, n=100 * m)``,
+        gives each series its own order.
+    how : {"sum", "mean", "first", "last"}, or a list or an axis of them
     weights : array, optional
         In place of `how`: shape (m,), oldest first. Shape (m, k) adds the k series along
         ``series`` too, and so does a DataArray over ``series``, which leaves time to `how`.
@@ -62,32 +66,94 @@ def aggregate(
     x = as_series(x, dim)
     checks.choice("align", align, ALIGN)
     labels, orders = block_orders(m)
-    if labels.ndim and labels.dims[0] in x.dims:
-        raise InputError(
-            f"x already has a dimension {labels.dims[0]!r}: select one value of it, or give the "
-            "new orders as an axis with another name"
-        )
+    ways = how_labels(how)
+    paired = [item for item in (labels, ways) if item.ndim and item.dims[0] in x.dims]
+    for item in paired:
+        if item is not how and not (item is labels and isinstance(m, xr.DataArray)):
+            raise InputError(
+                f"x already has a dimension {item.dims[0]!r}: select one value of it, or give the "
+                "new orders as an axis with another name"
+            )
     if "m" in x.coords and x["m"].ndim == 0:
         x = x.drop_vars("m")
+    x, labels, ways = matched(x, labels, ways)
     clock = clock_of(x, dim)
-    for order in orders:
-        _check_order(order, clock, how, weights, align, x.sizes.get("series"))
+    for order, way in itertools.product(orders, ways.values.ravel().tolist()):
+        _check_order(order, clock, way, weights, align, x.sizes.get("series"))
 
+    view = view_of(x.data)
+    counted = align != "calendar" and not clock.skipped and labels.dtype.kind == "i"
+    if view and "aggregation" not in view.scenario.fields and counted and not over_series(weights):
+        return _simulated(x, view, labels, ways, weights, align)
+    if paired or ways.ndim:
+        return _one_by_one(x, labels, ways, weights, align, dim)
     if over_series(weights):
-        return _over_series(x, m, how, weights, align, dim)
+        return _over_series(x, m, ways.item(), weights, align, dim)
 
-    at = x.dims.index("replicate") if "replicate" in x.dims else x.ndim - 1
-    block = _Block(clock, orders, how, copy.deepcopy(weights), align, at)
+    at = _place(x)
+    block = _Block(clock, orders, ways.item(), copy.deepcopy(weights), align, at)
     if x.chunks is None:
         data = block(x.values)
     else:
         chunks = (*x.chunks[:at], (len(orders),), *x.chunks[at:])
         meta = np.empty((0,) * (x.ndim + 1))
         data = x.data.map_blocks(block, new_axis=at, chunks=chunks, meta=meta)
-    dims = (*x.dims[:at], *labels.dims, *x.dims[at:])
-    totals = xr.DataArray(data if labels.ndim else data.squeeze(at), x.coords, dims, attrs=x.attrs)
+    return _like(x, data if labels.ndim else data.squeeze(at), labels)
+
+
+def _place(x: xr.DataArray) -> int:
+    """Where new dimensions go."""
+    return x.dims.index("replicate") if "replicate" in x.dims else x.ndim - 1
+
+
+def _like(x: xr.DataArray, data: Any, grid: xr.DataArray) -> xr.DataArray:
+    """`data`, labelled as `x` is, and along the new dimensions as `grid` is."""
+    new = [dim for dim in grid.dims if dim not in x.dims]
+    dims = (*x.dims[: _place(x)], *new, *x.dims[_place(x) :])
+    totals = xr.DataArray(data, x.coords, dims, attrs=x.attrs)
     totals.name = x.name  # given None, the constructor would take the Dask array's name
-    return totals.assign_coords(labels.coords) if labels.ndim else totals
+    return totals.assign_coords(grid.coords) if new else totals
+
+
+def _simulated(
+    x: xr.DataArray, view: View, m: xr.DataArray, how: xr.DataArray, weights: Any, align: str
+) -> xr.DataArray:
+    """The cube of the scenario that `x` shows, with these aggregations."""
+    how, m = broadcast(*(item if item.ndim else item.reset_coords(drop=True) for item in (how, m)))
+    grid = np.empty(m.shape, object)
+    for index in np.ndindex(m.shape):
+        block = block_weights(m.values.item(index), how.values.item(index), weights)
+        grid[index] = Aggregation(block, from_end=align == "end")
+    # A dimension may have been renamed or selected, so the scenario keeps names of its own.
+    names, labels = dict(zip(x.dims, view.dims, strict=False)), {}
+    for dim in (dim for dim in m.dims if dim not in names):
+        names[dim] = str(dim)
+        while names[dim] in (*view.scenario.labels, *labels):
+            names[dim] += "'"
+        labels[names[dim]] = m[dim].values
+    scenario = view.scenario.aggregated(grid, [names[dim] for dim in m.dims], labels)
+    dims = (*view.dims[: _place(x)], *labels, *view.dims[_place(x) :])
+    return _like(x, replace(view, scenario=scenario, dims=dims).cube(), m)
+
+
+def _one_by_one(
+    x: xr.DataArray, m: xr.DataArray, how: xr.DataArray, weights: Any, align: str, dim: str
+) -> xr.DataArray:
+    """Along an axis of `how`, or one that gives each series its own order."""
+    along = how if how.ndim else m
+    name = along.dims[0]
+
+    def one(k: int) -> xr.DataArray:
+        own, order, way = (a.isel({name: k}, drop=True, missing_dims="ignore") for a in (x, m, how))
+        return aggregate(
+            own, order if order.ndim else order.item(), way.item(), weights, align, dim=dim
+        )
+
+    new = [str(d) for d in dict.fromkeys((*how.dims, *m.dims)) if d not in x.dims]
+    order = (*x.dims[: _place(x)], *new, *x.dims[_place(x) :])
+    totals = over_labels(along, one, [dim])
+    own = {key: coord.variable for key, coord in x.coords.items() if name in coord.dims}
+    return totals.assign_coords(own).transpose(*order, missing_dims="ignore")
 
 
 def _check_order(

@@ -1,5 +1,10 @@
 """The errors that aggstudy raises on purpose. Each message names a cause and a remedy."""
 
+import traceback
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
 
 class AggstudyError(Exception):
     """The base of every error that aggstudy raises on purpose.
@@ -66,9 +71,26 @@ class CodeError(InputError):
     def __init__(self, message: str, replicate: int | None = None) -> None:
         super().__init__(message, replicate)
         self.replicate = replicate
+        # Where it arose, as far as that is known: the cell's indices and labels, and its series.
+        self.position: Mapping[str, int] = {}
+        self.labels: Mapping[str, Any] = {}
+        self.changed = False
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+    @staticmethod
+    def describe(name: str, error: Exception) -> str:
+        """An exception that was caught around the call of the function called `name`."""
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        own = [frame for frame in frames if frame.filename == frames[0].filename]
+        line = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+        return f"{name} raised {type(error).__name__}: {error}{line}"
+
+    def located(self, labels: Mapping[str, Any], advice: str = "") -> "CodeError":
+        """This error, with the `labels` of its cell."""
+        cell = ", ".join(f"{key} = {value!r}" for key, value in labels.items())
+        return CodeError(f"{self}{f', at {cell}' if cell else ''}{advice}", self.replicate)
 
 
 class OutputError(InputError, OSError):

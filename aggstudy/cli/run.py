@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from aggstudy.errors import InputError
-from aggstudy.io.files import check_output
 
 _NOT_NETCDF = (".csv", ".html", ".json", ".md", ".pdf", ".png", ".svg", ".tex", ".txt", ".xlsx")
 
@@ -25,11 +24,18 @@ def run(
             help="The result file. Without it, the table is only printed.",
         ),
     ] = None,
+    code: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.py",
+            help="Run this file for the statistics and processes that STUDY names.",
+        ),
+    ] = None,
     replicates: Annotated[
         int | None, typer.Option(metavar="R", help="In place of the study's number.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Threads; all cores by default.")
+        int | None, typer.Option(metavar="N", help="Cores to use; all by default.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster.")
@@ -62,15 +68,16 @@ def run(
     ] = False,
 ) -> None:
     """Run a study. After an interruption, the same command goes on from the finished parts."""
-    from aggstudy.studies import estimate, runner
-    from aggstudy.studies.design import design_of
+    from aggstudy.studies import runner, spec
+    from aggstudy.studies.dry_run import describe
     from aggstudy.studies.precision import Target
     from aggstudy.studies.progress import compile_notice
-    from aggstudy.studies.spec import Study
     from aggstudy.views import cube, tables
 
-    if output is not None and output.resolve() == Path(study).resolve():
-        raise InputError(f"the output {output} is the study file itself: choose another name")
+    if output is not None and output.resolve() in {Path(p).resolve() for p in (study, code) if p}:
+        raise InputError(
+            f"the output {output} is the study file itself, or its code: choose another"
+        )
     if output is not None and output.suffix.lower() in _NOT_NETCDF:
         raise InputError(
             f"the output {output} would be netCDF: end its name in .nc, then make a table, "
@@ -78,24 +85,26 @@ def run(
         )
     targets = _targets(target_mcse or [])
     with compile_notice():
-        settings = Study.load(study)
-        if replicates is not None:
-            settings = settings.replace(replicates=replicates)
         if dry_run:
-            design = design_of(settings.to_json())
+            settings = spec.Study.load(study, code)
+            design = spec.design(
+                settings if replicates is None else settings.replace(replicates=replicates)
+            )
             if targets is not None:
                 Target(design, targets, max_replicates)
             if output is not None:
-                check_output(output, overwrite=overwrite or extend)
-            for name, text in estimate.describe(design, workers).items():
+                runner.check_saving(design, output, overwrite or extend)
+            for name, text in describe(design, workers).items():
                 typer.echo(f"{name}: {text}")
             if extend or targets is not None:
                 typer.echo("This is for a run from scratch, with that number of replicates.")
             return
         try:
             result = runner.run(
-                settings,
+                study,
                 output,
+                replicates=replicates,
+                code=code,
                 workers=workers,
                 scheduler=scheduler,
                 overwrite=overwrite,

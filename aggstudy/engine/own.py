@@ -30,19 +30,15 @@ def draw_own(
             try:
                 drawn = np.asarray(function(rng, size))
             except Exception as error:
-                raise CodeError(
-                    f"{name} raised {type(error).__name__}: {error}", replicate
-                ) from error
+                raise _fault(CodeError.describe(name, error), replicate) from error
             if drawn.shape != (size,) or drawn.dtype.kind not in "iufb":
-                raise CodeError(
-                    f"{name} returned shape {drawn.shape} of {drawn.dtype} for size {size}: "
-                    "it must return that many real numbers",
-                    replicate,
-                )
+                got = f"shape {drawn.shape} of {drawn.dtype}"
+                raise _fault(f"{name} must return {size} real numbers, but gave {got}", replicate)
             row[low : low + size], low = drawn, low + size
-    if not (finite := np.isfinite(rows).all(axis=1)).all():
-        raise CodeError(
-            f"{name} returned NaN or an infinite value: all its values must be finite",
-            int(replicates[finite.argmin()]),
-        )
+    for replicate in replicates[~np.isfinite(rows).all(axis=1)].tolist():
+        raise _fault(f"{name} must return finite numbers, but gave NaN or an infinity", replicate)
     return np.ascontiguousarray(rows.T)
+
+
+def _fault(text: str, replicate: int) -> CodeError:
+    return CodeError(f"{text} on replicate {replicate}", replicate)

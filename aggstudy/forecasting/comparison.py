@@ -13,7 +13,7 @@ from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.kernels.forecast import shock_variances
 from aggstudy.kernels.polynomials import multiply
-from aggstudy.labelled.axes import require_free
+from aggstudy.labelled.axes import over_labels, require_free
 from aggstudy.labelled.bridge import PARAMETER, STATUS_ATTRS
 from aggstudy.models.aggregate import aggregate_models, failure, without_order
 from aggstudy.models.arima import model_table
@@ -25,7 +25,13 @@ from aggstudy.models.vector_aggregate import (
     marginal,
     stationary_filter,
 )
-from aggstudy.models.weights import Weights, aggregation_orders, block_weights, over_series
+from aggstudy.models.weights import (
+    Weights,
+    aggregation_orders,
+    block_weights,
+    how_labels,
+    over_series,
+)
 
 # A loss smaller than this share of the variance counts as none.
 LOSSLESS = 1e-12
@@ -44,7 +50,7 @@ _LONG_NAMES = {
 
 
 def efficiency(
-    model: Any, m: Any, steps: int | list[int], how: str = "sum", weights: Any = None
+    model: Any, m: Any, steps: int | list[int], how: Any = "sum", weights: Any = None
 ) -> xr.Dataset:
     """What forecasting from the aggregates loses, against forecasting from the series itself.
 
@@ -82,6 +88,12 @@ def efficiency(
     True
     """
     wanted, orders = step_labels(steps), aggregation_orders(m)
+    if (ways := how_labels(how)).ndim:
+        each = ways.values.tolist()
+        return over_labels(
+            ways, lambda k: efficiency(model, m, steps, each[k], weights), [*orders.dims, "step"]
+        )
+    how = ways.item()
     exact = _vector_variances if isinstance(model, VARMA) else _variances
     parts = [
         exact(model, orders, order, how, weights, int(wanted.max()))
@@ -156,7 +168,7 @@ def _vector_variances(
     (cells, systems), series = systems_of(model), series_labels(model, weights=weights)
     cells = _grid(cells, orders)
     each = combinations(block_weights(m, how, weights, len(series)).scaled, len(series))
-    values = np.array([[_three_approaches(s, w, steps) for w in each] for s in systems])
+    values = np.array([[three_approaches(s, w, steps) for w in each] for s in systems])
     kept = {} if over_series(weights) else {"series": series}
     dims, shape = (*cells.dims, *kept), (*cells.shape, *map(len, kept.values()))
     names = ("variance_disaggregate", "variance_aggregate", "variance_individual")
@@ -168,7 +180,8 @@ def _vector_variances(
     return xr.Dataset(variables, cells.coords).assign_coords(kept)
 
 
-def _three_approaches(system: System, weights: Floats, steps: int) -> list[Floats]:
+def three_approaches(system: System, weights: Floats, steps: int) -> list[Floats]:
+    """The error variances of `vector.APPROACHES`, for weights of shape (m, k)."""
     targets, single = Targets.regular(Weights(weights), steps), Targets.regular(UNIT, steps)
     responses = system.responses(int(targets.ends[-1]), system.fundamental())
     joint = vector.shock_variances(responses, targets.ends, targets.weights * system.scale)

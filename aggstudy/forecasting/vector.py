@@ -77,7 +77,7 @@ class Solver:
         finite = np.isfinite(values).all(axis=(0, 1))
         for cell in np.unique(cells[finite]):
             lanes = np.flatnonzero(finite & (cells == cell))
-            parts = _APPROACHES[self.approach](values[:, :, lanes], self.systems[cell], targets)
+            parts = APPROACHES[self.approach](values[:, :, lanes], self.systems[cell], targets)
             out["status"][lanes] = np.max([part["status"] for part in parts], axis=0)
             for name in ("forecast", "variance"):
                 out[name][lanes] = np.concatenate([part[name] for part in parts], axis=1)
@@ -150,7 +150,7 @@ def _individually(values: Floats, system: System, targets: Targets) -> list[Resu
     return [_results(point, _individual_variance(system, len(values), ends, weights))]
 
 
-_APPROACHES = {"disaggregate": _jointly, "aggregate": _aggregated, "individual": _individually}
+APPROACHES = {"disaggregate": _jointly, "aggregate": _aggregated, "individual": _individually}
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """Labelled parameters, and the rule that their labels must match."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,11 @@ from aggstudy.kernels.compiled import Array
 from aggstudy.labelled import checks
 
 Parameter = float | xr.DataArray
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
-RESERVED = ("time", "replicate", "lag", "parameter")
+# The last dimension of an array whose entries are whole rows, such as models.
+PARAMETER = "parameter"
+RESERVED = ("time", "replicate", "lag", PARAMETER)
 
 LONG_NAMES = {
     "alpha": "significance level",
@@ -117,18 +120,79 @@ def require_matching(*objects: xr.DataArray | xr.Dataset) -> None:
 
     A label left by ``sel`` counts too: a series at ``m=3`` does not meet a model at ``m=6``.
     """
-    labels: dict[Hashable, Array] = {}
+    holders: dict[Hashable, xr.DataArray | xr.Dataset] = {}
     for item in objects:
         scalars = [name for name, coord in item.coords.items() if coord.ndim == 0]
         for name in (*item.dims, *scalars):
-            own = item[name].values
-            first = labels.setdefault(name, own)
+            if (holder := holders.setdefault(name, item)) is item or name == PARAMETER:
+                continue
+            first, own = _labels(holder, name), _labels(item, name)
             if first.shape != own.shape or (first != own).any():
                 raise InputError(
                     f"the labels of {name!r} do not match: {_brief(first)} and {_brief(own)}. "
                     "Select the same labels on both sides, in the same order; or, to combine "
                     "them on purpose, rename one or select with drop=True"
                 )
+
+
+def _labels(item: xr.DataArray | xr.Dataset, name: Hashable) -> Array:
+    """Through the index, which keeps a time zone."""
+    indexed = name in item.dims and name in item.xindexes
+    return np.asarray(item.indexes[name] if indexed else item[name].values)
+
+
+def find_labels(wanted: Array, held: Array) -> list[int] | None:
+    """Where each of `wanted` is among `held`, as it is or rounded; None if one is not."""
+    forms = [_forms(labels.ravel()) for labels in (wanted, held)]
+    places = {label: k for form in reversed(forms[1]) for k, label in enumerate(form)}
+    found = [
+        next((places[label] for label in same if label in places), None)
+        for same in zip(*forms[0], strict=True)
+    ]
+    return None if None in found else cast(list[int], found)
+
+
+def _forms(labels: Array) -> list[list[Any]]:
+    if labels.dtype.kind != "f" or not np.isfinite(labels).all():
+        return [list(labels)]
+    return [labels.tolist(), _rounded(labels).tolist(), [float(f"{v:.12g}") for v in labels]]
+
+
+def matched(*objects: Labelled, select: bool = False) -> tuple[Labelled, ...]:
+    """`objects` with one spelling of the labels that differ by rounding alone; see `axis`.
+
+    With `select`, the later ones are first cut down to the labels that the first has.
+    Labels that still differ are refused.
+    """
+    labels: dict[Hashable, xr.Variable] = {}
+    found = []
+    for item in objects:
+        for name in [n for n, c in item.coords.items() if c.dims in ((), (n,))]:
+            own = item.coords[name].variable
+            first = labels.setdefault(name, own)
+            if first is own or first.equals(own):
+                continue
+            index = find_labels(first.values, own.values)
+            if index and select and own.ndim and name in objects[0].coords:
+                item = item.isel({name: index if first.ndim else index[0]})
+            elif first.shape != own.shape or index != list(range(own.size)):
+                continue
+            item = item.assign_coords({name: first})
+        found.append(item)
+    require_matching(*found)
+    return tuple(found)
+
+
+def over_labels(
+    labels: xr.DataArray, function: Callable[[int], Labelled], before: Iterable[Hashable]
+) -> Labelled:
+    """``function(k)`` for each entry k of an axis, along it. It goes `before` these dimensions."""
+    parts = [function(k) for k in range(labels.size)]
+    if (dim := labels.dims[0]) in parts[0].dims:
+        raise InputError(f"there is already a dimension {dim!r}: give the new axis another name")
+    joined = xr.concat(parts, dim, coords="minimal", compat="override", join="exact")
+    last = [name for name in before if name in joined.dims]
+    return joined.assign_coords(labels.coords).transpose(..., dim, *last)
 
 
 def require_free(names: Iterable[str], *arrays: xr.DataArray) -> None:
@@ -143,7 +207,7 @@ def require_free(names: Iterable[str], *arrays: xr.DataArray) -> None:
 
 def broadcast(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
     """`arrays` over the union of their dimensions, whose labels must match."""
-    require_matching(*arrays)
+    arrays = matched(*arrays)
     coords = {name: coord.variable for array in arrays for name, coord in array.coords.items()}
     sizes = {name: size for array in arrays for name, size in array.sizes.items()}
     return tuple(xr.DataArray(array.variable.set_dims(sizes), coords=coords) for array in arrays)

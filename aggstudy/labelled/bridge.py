@@ -1,6 +1,7 @@
 """The one bridge from xarray to a method: broadcasting, chunks, the NaN rule and the status."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,8 +12,8 @@ import xarray as xr
 from aggstudy.errors import ConvergenceError, SeriesError
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Array, Floats, floats, ints, tile_lanes
-from aggstudy.labelled.axes import require_free, require_matching
-from aggstudy.labelled.batch import Batch, Method, Output
+from aggstudy.labelled.axes import matched, require_free
+from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.blocks import blockwise
 from aggstudy.labelled.clock import Clock, location_dtype, time_labels
 from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
@@ -25,6 +26,9 @@ STATUS_ATTRS = {
     "flag_values": np.arange(len(status.MEANINGS.split()), dtype=np.int8),
     "flag_meanings": status.MEANINGS,
 }
+
+_Measure = Callable[..., Results]
+_Found = Iterator[tuple[Array, Group, Results]]
 
 _CAUSES = {
     status.CONSTANT: "the series is constant, so it holds nothing to test or estimate",
@@ -59,13 +63,14 @@ def map_series(
     `inputs` broadcast against the series by name, and reach the method in ``batch.inputs``.
     A lone series in memory raises the error that its status stands for.
     """
-    x = as_series(x, dim)
-    inputs = dict(inputs or {})
+    from aggstudy.engine.cube import view_of
+
+    x, *given = matched(as_series(x, dim), *(inputs or {}).values(), select=True)
+    inputs = dict(zip(inputs or {}, given, strict=True))
     # Rows may differ in length, so each input's gets a dimension of its own.
     rows = [[f"{PARAMETER} {name}"] * (PARAMETER in item.dims) for name, item in inputs.items()]
     for (name, item), row in zip(inputs.items(), rows, strict=True):
         inputs[name] = item.rename({PARAMETER: row[0]}) if row else item
-    require_matching(x, *inputs.values())
     clock = clock_of(x, dim)
     arguments = [x, _replicate_numbers(x), *inputs.values()]
     outputs = {**method.outputs, "status": Output("status", dtype=np.int8)}
@@ -74,7 +79,9 @@ def map_series(
     function: Any = _Block(method, clock, dict(zip(inputs, map(bool, rows), strict=True)))
     if any(item.chunks is not None for item in arguments):
         samples = [o.blank(0, len(clock.labels)).astype(_dtype(o, clock)) for o in outputs.values()]
-        function = partial(blockwise, function, [True, False, *map(bool, rows)], samples)
+        view = view_of(x.data)
+        mapped = blockwise if view is None or view.by_replicate or clock.skipped else view.map
+        function = partial(mapped, function, [True, False, *map(bool, rows)], samples)
     arrays = xr.apply_ufunc(
         function,
         *arguments,
@@ -130,45 +137,61 @@ class _Block:
     clock: Clock
     inputs: Mapping[str, bool]
 
-    def __call__(self, x: Array, replicate: Array, *inputs: Array) -> tuple[Array, ...]:
-        arrays = [x, np.asarray(replicate), *map(np.asarray, inputs)]
-        has_rows = [True, False, *self.inputs.values()]
+    def __call__(self, x: Any, replicate: Array, *inputs: Array) -> tuple[Array, ...]:
+        """`x` is an array of series, or the `Cells` of a simulated cube."""
+        drawn = isinstance(x, np.ndarray)
+        arrays, has_rows = [*map(np.asarray, (replicate, *inputs))], [False, *self.inputs.values()]
         loops = [a.shape[:-1] if row else a.shape for a, row in zip(arrays, has_rows, strict=True)]
-        shape = np.broadcast_shapes(*loops)
+        own = x.shape[:-1] if drawn else x.shape
+        shape = np.broadcast_shapes((*own, *[1] * (max(map(len, loops)) - len(own))), *loops)
         # Nothing is broadcast but the indices: pick[k][i] is the entry of array k for series i.
         flat = [a.reshape(-1, *a.shape[len(s) :]) for a, s in zip(arrays, loops, strict=True)]
-        pick = [
-            np.broadcast_to(np.arange(np.prod(s, dtype=int)).reshape(s), shape).ravel()
-            for s in loops
-        ]
-        rows = floats(flat[0])
+        pick = [_entries(loop, shape) for loop in loops]
 
-        count = len(pick[0])
-        out = {name: o.blank(count, rows.shape[1]) for name, o in self.method.outputs.items()}
+        def measure(values: Floats, series: Array, clock: Clock, codes: Any = None) -> Results:
+            numbers, *rest = (a[index[series]] for a, index in zip(flat, pick, strict=True))
+            named = dict(zip(self.inputs, rest, strict=True))
+            return self.method(Batch(values, ints(numbers), named, clock), codes)
+
+        count, length = len(pick[0]), len(self.clock.labels)
+        out = {name: o.blank(count, length) for name, o in self.method.outputs.items()}
         out["status"] = np.full(count, status.GAPPED, np.int8)
-        for group in groups(rows, self.clock):
-            if group.clock.skipped and not self.method.allow_gaps:
-                continue
-            members = group.members
-            if count != len(rows):
-                members = np.flatnonzero(np.isin(pick[0], members))
-            lanes = tile_lanes(len(group.positions))
-            for start in range(0, len(members), lanes):
-                series = members[start : start + lanes]
-                own = [
-                    array[index[series]] for array, index in zip(flat[1:], pick[1:], strict=True)
-                ]
-                values = tiles.gather(rows, pick[0][series], group.positions)
-                named = dict(zip(self.inputs, own[1:], strict=True))
-                self._store(Batch(values, ints(own[0]), named, group.clock), series, group, out)
-
+        for series, group, results in (self._gathered if drawn else self._swept)(x, shape, measure):
+            self._store(results, series, group, out)
         for name, output in self.method.outputs.items():
             if output.kind == "location":
                 out[name] = time_labels(out[name], self.clock)
         return tuple(values.reshape((*shape, *values.shape[1:])) for values in out.values())
 
-    def _store(self, batch: Batch, series: Array, group: Group, out: dict[str, Array]) -> None:
-        results = self.method(batch)
+    def _gathered(self, x: Array, shape: tuple[int, ...], measure: _Measure) -> _Found:
+        """The general road: series are sorted by where their values lie, and gathered to tiles."""
+        rows, pick = floats(x.reshape(-1, x.shape[-1])), _entries(x.shape[:-1], shape)
+        for group in groups(rows, self.clock):
+            if group.clock.skipped and not self.method.allow_gaps:
+                continue
+            members = group.members
+            if len(pick) != len(rows):
+                members = np.flatnonzero(np.isin(pick, members))
+            lanes = tile_lanes(len(group.positions))
+            for start in range(0, len(members), lanes):
+                series = members[start : start + lanes]
+                values = tiles.gather(rows, pick[series], group.positions)
+                yield series, group, measure(values, series, group.clock)
+
+    def _swept(self, cells: Any, shape: tuple[int, ...], measure: _Measure) -> _Found:
+        """The tiles of a simulated cube are measured as they are drawn."""
+
+        def prepare(group: Group) -> Any:
+            def run(sample: Any) -> Results:
+                codes = sample.screened(self.method.allow_constant)
+                return measure(sample.aggregated, group.members[sample.lanes], group.clock, codes)
+
+            return run
+
+        for group, results in cells.sweep(cells.groups(shape, self.clock), prepare):
+            yield group.members, group, results
+
+    def _store(self, results: Results, series: Array, group: Group, out: Results) -> None:
         out["status"][series] = results["status"]
         for name, output in self.method.outputs.items():
             values = results[name]
@@ -181,6 +204,10 @@ class _Block:
                 values = np.full(values.shape, np.nan)
                 values[found] = group.positions[results[name][found].astype(np.int64)]
             out[name][series] = values
+
+
+def _entries(loop: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(np.arange(math.prod(loop)).reshape(loop), shape).ravel()
 
 
 def _replicate_numbers(x: xr.DataArray) -> xr.DataArray:

@@ -1,10 +1,8 @@
 """Calling the user's function on a tile, under the same rules as the built-in methods."""
 
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,7 +53,7 @@ class Code:
         except Exception as error:
             replicate = int(batch.replicate[lane]) if self.numbered else None
             where = "" if replicate is None else f" on replicate {replicate}"
-            raise CodeError(self._describe(error) + where, replicate) from error
+            raise CodeError(CodeError.describe(self.name, error) + where, replicate) from error
 
     def _together(self, batch: Batch) -> Any:
         try:
@@ -72,15 +70,9 @@ class Code:
                     raise
         count = len(batch.replicate)
         raise CodeError(
-            f"{self._describe(failure)} on {count} series together, and on none of them alone: "
+            f"{CodeError.describe(self.name, failure)} on {count} series together, and on none of them alone: "
             "a vectorized function gets a (series, time) array"
         ) from failure
-
-    def _describe(self, error: Exception) -> str:
-        source = getattr(getattr(self.function, "__code__", None), "co_filename", None)
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == source]
-        line = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-        return f"{self.name} raised {type(error).__name__}: {error}{line}"
 
     def _named(self, returned: Any) -> Mapping[str, Any]:
         if not isinstance(returned, Mapping):

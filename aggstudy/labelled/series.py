@@ -79,13 +79,13 @@ def groups(rows: Floats, clock: Clock) -> Iterator[Group]:
     for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         first, step, count = found[members[0]]
         if step != tiles.UNEVEN:
-            yield _group(members, first + step * np.arange(count), clock)
+            yield group_at(members, first + step * np.arange(count), clock)
             continue
         alike: dict[bytes, list[int]] = {}
         for member in members:
             alike.setdefault(np.isnan(rows[member]).tobytes(), []).append(member)
         for same in alike.values():
-            yield _group(np.array(same), np.flatnonzero(~np.isnan(rows[same[0]])), clock)
+            yield group_at(np.array(same), np.flatnonzero(~np.isnan(rows[same[0]])), clock)
 
 
 def describe_gap(clock: Clock) -> str:
@@ -94,7 +94,7 @@ def describe_gap(clock: Clock) -> str:
     return f"between {show_time(clock.labels[at])} and {show_time(clock.labels[at + 1])}"
 
 
-def _group(members: Ints, positions: Ints, clock: Clock) -> Group:
+def group_at(members: Ints, positions: Ints, clock: Clock) -> Group:
     if len(positions) == len(clock.labels):
         return Group(members, positions, clock)
     own = clock.take(positions)

@@ -11,10 +11,10 @@ from aggstudy.kernels import rows, status
 from aggstudy.kernels.aggregate_model import aggregate_model_rows
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.kernels.interpreted import Deferred
-from aggstudy.labelled.axes import describe_cell, require_matching
+from aggstudy.labelled.axes import broadcast, describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.table import flat_rows
-from aggstudy.models.weights import Weights, aggregation_orders, block_weights
+from aggstudy.models.weights import Weights, aggregation_orders, block_weights, how_labels
 
 _AGGREGATE = Deferred(aggregate_model_rows)
 
@@ -63,34 +63,42 @@ def _aggregate(models: Floats, weights: Weights) -> Floats:
     return out
 
 
-def aggregate_table(table: xr.DataArray, m: Any, how: str, weights: Any) -> xr.DataArray:
-    """The table of the aggregates' models, with a dimension for a list of `m`."""
+def aggregate_table(table: xr.DataArray, m: Any, how: Any, weights: Any) -> xr.DataArray:
+    """The table of the aggregates' models, with a dimension for a list of `m` or of `how`."""
 
-    def at_order(part: xr.DataArray, order: int) -> xr.DataArray:
+    def at_block(part: xr.DataArray, order: int, way: str) -> xr.DataArray:
         flat = flat_rows(part)
-        new = aggregate_models(flat, block_weights(order, how, weights))
+        new = aggregate_models(flat, block_weights(order, way, weights))
         for cell in np.flatnonzero(np.isnan(new[:, 0])):
             if _usable(flat[cell]):
                 index = tuple(map(int, np.unravel_index(cell, part.shape[:-1])))
                 raise not_converged(order, describe_cell(part, index))
         return xr.DataArray(new.reshape(*part.shape[:-1], -1), part.coords, part.dims)
 
-    return over_orders(table, m, at_order)
+    return over_blocks(table, m, how, at_block)
 
 
-def over_orders(
-    table: xr.DataArray, m: Any, at_order: Callable[[xr.DataArray, int], xr.DataArray]
+def over_blocks(
+    table: xr.DataArray,
+    m: Any,
+    how: Any,
+    at_block: Callable[[xr.DataArray, int, str], xr.DataArray],
 ) -> xr.DataArray:
-    """The tables ``at_order(table, m)``, joined along the dimension of `m` if it has one."""
-    orders = aggregation_orders(m)
-    table = without_order(table, orders)
-    parts = [at_order(table, order) for order in orders.values.ravel().tolist()]
-    if orders.ndim == 0:
+    """The tables ``at_block(table, m, how)``, joined along the dimensions of `how` and `m`."""
+    ways, orders = how_labels(how), aggregation_orders(m)
+    table = without_order(without_order(table, orders), ways)
+    way, order = broadcast(ways, orders)
+    parts = [
+        at_block(table, *cell)
+        for cell in zip(order.values.ravel().tolist(), way.values.ravel().tolist(), strict=True)
+    ]
+    if order.ndim == 0:
         return parts[0]
     width = max(part.sizes[PARAMETER] for part in parts)
     values = np.stack([rows.widen(part.values, width) for part in parts], axis=-2)
-    dims = (*parts[0].dims[:-1], orders.dims[0], PARAMETER)
-    return xr.DataArray(values, parts[0].coords, dims).assign_coords(orders.coords)
+    dims = (*parts[0].dims[:-1], *order.dims, PARAMETER)
+    values = values.reshape(*values.shape[:-2], *order.shape, width)
+    return xr.DataArray(values, parts[0].coords, dims).assign_coords(order.coords)
 
 
 def without_order(array: xr.DataArray, orders: xr.DataArray) -> xr.DataArray:

@@ -57,6 +57,9 @@ class ARIMA:
         The mean of the differenced series, which is the drift when ``d=1``.
     period : int
         Observations per season, up to 10,000. A seasonal term needs it.
+    inadmissible : {"error", "nan"}
+        With ``"nan"``, a cell that is not stationary, as in the corners around an AR(2) triangle,
+        stays in the grid. It gives NaN and the status 7 wherever it is used.
 
     Examples
     --------
@@ -80,12 +83,15 @@ class ARIMA:
         seasonal_ma: Coefficients = (),
         seasonal_d: int | xr.DataArray = 0,
         period: int | xr.DataArray | None = None,
+        *,
+        inadmissible: str = "error",
     ) -> None:
+        blank = checks.choice("inadmissible", inadmissible, ("error", "nan")) == "nan"
         parts = {"ar": ar, "ma": ma, "seasonal_ar": seasonal_ar, "seasonal_ma": seasonal_ma}
         scalars = {"d": d, "sigma2": sigma2, "mean": mean, "seasonal_d": seasonal_d}
-        table = build_table(parts, {**scalars, "period": 1 if period is None else period})
+        table = build_table(parts, {**scalars, "period": 1 if period is None else period}, blank)
         seasonal = [rows.N_SEASONAL_AR, rows.N_SEASONAL_MA, rows.SEASONAL_D]
-        if period is None and table.values[..., seasonal].any():
+        if period is None and np.nan_to_num(table.values[..., seasonal]).any():
             raise InputError("a seasonal term needs a period: give one, as period=12 for months")
         object.__setattr__(self, "_table", table)
 
@@ -112,7 +118,7 @@ class ARIMA:
         >>> ag.ARIMA.from_roots(ar=[0.8, 0.4]).ar.values
         array([ 1.2 , -0.32])
         """
-        return cls(ar=[-c for c in _expand("ar", ar)], ma=_expand("ma", ma), **rest)
+        return cls(ar=[-c for c in expand_roots("ar", ar)], ma=expand_roots("ma", ma), **rest)
 
     @classmethod
     def from_fit(cls, fit: xr.Dataset) -> Self:
@@ -222,7 +228,7 @@ class ARIMA:
         """
         return self._from_table(select(self._table, labels))
 
-    def aggregate(self, m: Any, how: str = "sum", weights: Any = None) -> Self:
+    def aggregate(self, m: Any, how: Any = "sum", weights: Any = None) -> Self:
         """The exact model of the series aggregated in blocks of `m`.
 
         The result is invertible, or on the boundary when the truth is, and has no common factors.
@@ -233,7 +239,7 @@ class ARIMA:
         ----------
         m : int, list or axis
             A list adds the dimension ``m``.
-        how : {"sum", "mean", "first", "last"}
+        how : {"sum", "mean", "first", "last"}, or a list or an axis of them
         weights : array, optional
             In place of `how`: shape (m,), oldest first.
 
@@ -365,7 +371,7 @@ def model_table(model: Any, name: str = "model") -> xr.DataArray:
     )
 
 
-def _expand(name: str, roots: Any) -> list[Any]:
+def expand_roots(name: str, roots: Any) -> list[Any]:
     """The coefficients of the product of ``(1 - root B)``, from lag 1."""
     factors = coefficients(name, roots)
     require_matching(*(root for root in factors if isinstance(root, xr.DataArray)))

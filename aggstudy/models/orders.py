@@ -12,7 +12,7 @@ from aggstudy.kernels.extended import extend
 from aggstudy.kernels.spectral import covariances, factorise
 from aggstudy.labelled import checks
 from aggstudy.labelled.bridge import PARAMETER
-from aggstudy.models.aggregate import aggregate_models, over_orders
+from aggstudy.models.aggregate import aggregate_models, over_blocks
 from aggstudy.models.table import flat_rows, map_rows
 from aggstudy.models.weights import HOW, block_weights
 
@@ -22,12 +22,12 @@ ORDERS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q", "period")
 def order_bounds(table: xr.DataArray, m: object, how: str, weights: object) -> xr.Dataset:
     """The orders of Theorems 3.1 and 3.2 for each model; -1 for a failed fit."""
 
-    def at_order(part: xr.DataArray, order: int) -> xr.DataArray:
-        held = np.flatnonzero(block_weights(order, how, weights).values)
+    def at_block(part: xr.DataArray, order: int, way: str) -> xr.DataArray:
+        held = np.flatnonzero(block_weights(order, way, weights).values)
         span = int(held[-1] - held[0]) + 1
         return map_rows(part, lambda row: _bounds(row, order, span), parameter=list(ORDERS))
 
-    bounds = over_orders(table, m, at_order).assign_coords({PARAMETER: list(ORDERS)})
+    bounds = over_blocks(table, m, how, at_block).assign_coords({PARAMETER: list(ORDERS)})
     bounds = bounds.rename(
         {n: f"original_{n}" for n in ORDERS if n in (*bounds.dims, *bounds.coords)}
     )

@@ -10,7 +10,7 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell, require_free
+from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell, find_labels, require_free
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models import limits
 
@@ -42,8 +42,11 @@ def is_list(value: Any) -> bool:
     return sized and isinstance(value, Iterable) and not isinstance(value, str)
 
 
-def build_table(parts: Mapping[str, Any], scalars: Mapping[str, Any]) -> xr.DataArray:
-    """The checked table of models whose fields are numbers or labelled arrays."""
+def build_table(parts: Mapping[str, Any], scalars: Mapping[str, Any], blank: bool) -> xr.DataArray:
+    """The checked table of models whose fields are numbers or labelled arrays.
+
+    With `blank`, a model that is not stationary is a row of NaN, and no error.
+    """
     lags = {name: coefficients(name, values) for name, values in parts.items()}
     for name, values in lags.items():
         limits.warn_of_polynomial(name, values)
@@ -58,11 +61,11 @@ def build_table(parts: Mapping[str, Any], scalars: Mapping[str, Any]) -> xr.Data
             fields[name][..., lag] = next(rest).values
     fields |= {name: next(rest).values for name in scalars}
     table = xr.DataArray(rows.pack(fields), coords=grid.coords, dims=(*grid.dims, PARAMETER))
-    check_table(table)
+    check_table(table, blank)
     return table
 
 
-def check_table(table: xr.DataArray) -> None:
+def check_table(table: xr.DataArray, blank: bool) -> None:
     """Refuse a table that holds an impossible or explosive model."""
     fields = rows.unpack(table.values)
     checks.require("sigma2", fields["sigma2"], fields["sigma2"] > 0, "a positive variance")
@@ -71,6 +74,9 @@ def check_table(table: xr.DataArray) -> None:
         if rows.is_stationary(row):
             continue
         index = tuple(map(int, np.unravel_index(cell, table.shape[:-1])))
+        if blank:
+            table.values[index] = np.nan
+            continue
         modulus = {
             name: np.abs(np.roots(np.append(1, -fields[name][index]))).max(initial=0)
             for name in ("ar", "seasonal_ar")
@@ -123,10 +129,17 @@ def select(table: xr.DataArray, labels: Mapping[str, Any]) -> xr.DataArray:
     for name in labels:
         checks.choice("the axis", name, map(str, table.dims[:-1]))
     try:
-        return table.sel(labels)
+        return table.sel({name: _as_held(label, table[name]) for name, label in labels.items()})
     except KeyError:
         held = {name: table[name].values.tolist() for name in labels}
         raise InputError(f"the model has no cell at {labels}: choose from {held}") from None
+
+
+def _as_held(label: Any, held: xr.DataArray) -> Any:
+    """A number, or a list of them, as the axis has rounded it."""
+    plain = not isinstance(label, xr.DataArray) and np.asarray(label).dtype.kind == "f"
+    index = find_labels(np.asarray(label), held.values) if plain else None
+    return label if index is None else held.values[index].reshape(np.shape(label))
 
 
 def root_dataset(table: xr.DataArray, values: Array) -> xr.Dataset:

@@ -12,7 +12,7 @@ from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import describe_cell, require_matching
 from aggstudy.labelled.bridge import PARAMETER
-from aggstudy.models.aggregate import over_orders
+from aggstudy.models.aggregate import over_blocks
 from aggstudy.models.arima import ARIMA
 from aggstudy.models.conversion import (
     as_several,
@@ -163,7 +163,7 @@ class VARMA:
         model._hold(select(self._table, labels), self._layout)
         return model
 
-    def aggregate(self, m: Any, how: str = "sum", weights: Any = None) -> ARIMA:
+    def aggregate(self, m: Any, how: Any = "sum", weights: Any = None) -> ARIMA:
         """The exact ARIMA model of each series' aggregate, or of their weighted sum.
 
         Parameters
@@ -184,14 +184,14 @@ class VARMA:
         k, series = self._layout.k, series_labels(self, weights=weights)
         kept = {} if over_series(weights) else {"series": series}
 
-        def at_order(table: xr.DataArray, order: int) -> xr.DataArray:
-            each = combinations(block_weights(order, how, weights, k).scaled, k)
+        def at_block(table: xr.DataArray, order: int, way: str) -> xr.DataArray:
+            each = combinations(block_weights(order, way, weights, k).scaled, k)
             found = [aggregate_system(system, w) for system in self._systems for w in each]
             width = max(map(len, found))
             values = np.stack([rows.widen(row, width) for row in found])
             return on_grid(table, values, **kept, parameter=range(width)).drop_vars(PARAMETER)
 
-        return ARIMA._from_table(over_orders(self._table, m, at_order))
+        return ARIMA._from_table(over_blocks(self._table, m, how, at_block))
 
     def psi(self, n: int) -> xr.DataArray:
         """The weights of the innovations of ``source`` in ``series``, for lags 0 to ``n - 1``.

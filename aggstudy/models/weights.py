@@ -60,6 +60,19 @@ def block_orders(m: Any) -> tuple[xr.DataArray, list[int | str]]:
     return axis("m", map(str, orders)), orders
 
 
+def how_labels(how: Any) -> xr.DataArray:
+    """`how`, checked: with no dimension for one way, and with one for a list or an axis."""
+    labels = axis("how", how) if isinstance(how, list | tuple) else how
+    labels = (
+        labels if isinstance(labels, xr.DataArray) else xr.DataArray(checks.choice("how", how, HOW))
+    )
+    if labels.ndim > 1:
+        raise InputError(f"how has dimensions {labels.dims}: give one name or a flat list")
+    for name in labels.values.ravel().tolist():
+        checks.choice("how", name, HOW)
+    return labels
+
+
 def over_series(weights: Any) -> bool:
     """Whether `weights` add the series."""
     if isinstance(weights, pd.Series | pd.DataFrame):

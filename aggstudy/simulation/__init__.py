@@ -1,6 +1,15 @@
 """Simulated series, as lazy labelled cubes."""
 
-from aggstudy.simulation.changes import LevelShift, ModelChange
+from aggstudy.simulation.changes import GradualShift, LevelShift, ModelChange, Outlier, SlopeChange
 from aggstudy.simulation.cube import simulate
+from aggstudy.simulation.own import process
 
-__all__ = ["LevelShift", "ModelChange", "simulate"]
+__all__ = [
+    "GradualShift",
+    "LevelShift",
+    "ModelChange",
+    "Outlier",
+    "SlopeChange",
+    "process",
+    "simulate",
+]

@@ -67,7 +67,8 @@ def fingerprint(design: Design) -> str:
     """A name for all that decides the records. Defaults are left out, so new keys keep it."""
     settings = design.settings.model_dump(exclude=PRESENTATION, exclude_defaults=True)
     layout = [[block.name, list(block.sizes), list(block.fields)] for block in design.blocks]
-    text = json.dumps([NUMERICS, settings, layout], sort_keys=True)
+    code = [design.code.hashes] if design.code else []
+    text = json.dumps([NUMERICS, settings, layout, *code], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
@@ -158,8 +159,14 @@ def claim(output: Path) -> Iterator[Path]:
     root = target.with_name(f"{target.name}.parts")
     lock = filelock.FileLock(root / "lock", timeout=0)
     try:
-        root.mkdir(exist_ok=True)
-        lock.acquire()
+        while not lock.is_locked:  # a run that is just ending may take the folder away
+            with contextlib.suppress(FileNotFoundError):
+                root.mkdir(exist_ok=True)
+                lock.acquire()
+            if not root.parent.is_dir():
+                raise FileNotFoundError(2, "its folder is gone")
+            if not (root / "lock").exists():
+                lock.release()
     except filelock.Timeout:
         raise OutputError(
             f"another run is writing {output}: wait for it, stop it, or choose another output"
@@ -172,7 +179,10 @@ def claim(output: Path) -> Iterator[Path]:
         remove_leftovers(target)
         yield root
     finally:
-        finished = not any(path.is_dir() for path in root.glob("*"))
+        # Once the lock is free the folder may be another run's, so it goes only if it is empty.
+        with contextlib.suppress(OSError):  # Windows deletes the file when it is released
+            if not any(path.is_dir() for path in root.iterdir()):
+                (root / "lock").unlink()
         lock.release()
-        if finished:
-            shutil.rmtree(root, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            root.rmdir()

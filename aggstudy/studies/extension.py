@@ -10,16 +10,20 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Floats, Ints
 from aggstudy.labelled.batch import Results
+from aggstudy.studies.blocks import Block
 from aggstudy.studies.checkpoints import PRESENTATION
-from aggstudy.studies.design import NUMERICS, Block, Design, design_of
+from aggstudy.studies.code import Code
+from aggstudy.studies.design import NUMERICS, Design, design_of
 from aggstudy.studies.parts import Part, Source
-from aggstudy.studies.results import assemble, blank_figures, record_name
+from aggstudy.studies.results import assemble, blank_figures, record_name, stored_variables
+from aggstudy.studies.settings import Settings
+from aggstudy.summaries.differences import BATCH
 
 _REMEDY = "An extension may only add replicates, tests and values of axes. Use another output"
 
 
-def saved_design(result: Any) -> Design:
-    """The design of the study that a result came from, if this version gives the same numbers."""
+def saved_settings(result: Any) -> Settings:
+    """The settings of the study that a result came from, if this version gives the same numbers."""
     if not isinstance(result, xr.Dataset) or "study" not in result.attrs:
         raise InputError("this is not the result of a study: give a file from aggstudy run")
     if result.attrs.get("aggstudy_numerics") != NUMERICS:
@@ -28,14 +32,19 @@ def saved_design(result: Any) -> Design:
             f"the result comes from aggstudy {version}, whose replicates differ from this "
             "version's: use that version, or run the study afresh"
         )
-    return design_of(result.attrs["study"])
+    return Settings.model_validate_json(result.attrs["study"]).settled(legacy=True)
 
 
 class Previous:
     """What an older result has of a design's cells."""
 
     def __init__(self, result: xr.Dataset, design: Design) -> None:
-        self.result, self.old = result, saved_design(result)
+        hashes = json.loads(result.attrs.get("code", "{}"))
+        for name in sorted(hashes.keys() - design.code.keys()):
+            raise InputError(f"the saved study uses {name!r}, and this one does not. {_REMEDY}")
+        design.code.require(hashes, "Restore it, or run the study afresh with another output")
+        code = Code({name: design.code[name] for name in hashes})
+        self.result, self.old = result, design_of(saved_settings(result).to_json(), code)
         _check_unedited(result, self.old)
         _check_settings(self.old, design)
         self._blocks = {block.name: block for block in self.old.blocks}
@@ -73,6 +82,8 @@ class Previous:
         """Whether the old cells' figures are those that `design` would give."""
         old, new = self.old.settings, design.settings
         same = (old.replicates, old.q, old.alpha) == (new.replicates, new.q, new.alpha)
+        stored = (name for block in design.blocks for name in stored_variables(block))
+        same &= all(name in self.result for name in stored)
         return same and all(test in new.tests for test in old.tests)
 
     def copy_figures(self, block: Block, figures: Results) -> Ints:
@@ -98,7 +109,7 @@ class _KeptRecords:
         # The smallest box that holds the cells is read, since a file reads boxes best.
         box = {dim: np.unique(index) for dim, index in position.items()}
         within = tuple(np.searchsorted(box[dim], index) for dim, index in position.items())
-        for name in self.old.fields:
+        for name in self.old.fields.keys() & self.new.fields.keys():
             stored = self.result[record_name(self.old, name)].variable.isel(box)
             values: Array = stored.transpose(*box, ...).compute(scheduler="synchronous").values
             out[:, self.new.fields[name]] = values[within].reshape(high - low, -1, self.part.stop)
@@ -127,6 +138,9 @@ def _check_unedited(result: xr.Dataset, design: Design) -> None:
     labels = {dim: written[dim].values for dim in written.dims}
     if "replicate" in result.dims:
         labels["replicate"] = np.arange(design.settings.replicates)
+    if BATCH not in result.dims:  # a result of release 0.1.0
+        written = written.drop_dims(BATCH, errors="ignore")
+        labels.pop(BATCH, None)
     edited = [
         *(d for d, own in labels.items() if not np.array_equal(result.coords.get(d, ()), own)),
         *(set(result.data_vars) - records) ^ set(written.data_vars),
@@ -156,7 +170,10 @@ def _check_settings(old: Design, new: Design) -> None:
 def _fixed_settings(design: Design) -> dict[str, Any]:
     settings = design.settings.model_dump(exclude=PRESENTATION | {"axes", "m"}, exclude_none=True)
     settings["tests"] = "some" if settings["tests"] else "none"
-    for table, key in ((settings, "n"), (settings.get("change", {}), "at")):
+    changes = settings.get("change", [])
+    listed = [(settings, key) for key in ("n", "how", "innovations")]
+    listed += [(change, "at") for change in (changes if isinstance(changes, list) else [changes])]
+    for table, key in listed:
         if isinstance(table.get(key), list):
             table[key] = "a list"
     return settings

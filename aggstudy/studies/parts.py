@@ -1,23 +1,21 @@
 """Parts: some cells over a range of replicates. How they are planned, and computed."""
 
+import contextlib
 import itertools
+import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from aggstudy import __version__
-from aggstudy.errors import InputError
-from aggstudy.kernels.aggregate import aggregate_tile
+from aggstudy.engine.sweep import Sweep
+from aggstudy.errors import CodeError
 from aggstudy.kernels.compiled import Floats, Ints, tile_lanes
-from aggstudy.labelled.batch import Results
-from aggstudy.models.weights import Weights
-from aggstudy.engine.innovations import Innovations, Noise
-from aggstudy.simulation.process import Process, start_size
-from aggstudy.studies.design import Block, Design, design_of
-from aggstudy.studies.experiments.base import Measure, Sample
+from aggstudy.studies.blocks import Block
+from aggstudy.studies.design import Design
+from aggstudy.studies.experiments.base import Measure
 
 # A part is at most this much work (in nanoseconds) and output, and at least worth a task.
 MOST_WORK, LEAST_WORK, MOST_BYTES, MOST_CELLS = 2e9, 2e7, 2**23, 256
@@ -49,7 +47,7 @@ def plan(
     design: Design, block: Block, wanted: Ints, replicates: int, have: Sequence[Source]
 ) -> Iterator[Part]:
     """The parts that complete the `wanted` cells, given what there is already."""
-    costs = design.costs(block)
+    costs = measured_costs(design, block)
     lanes = tile_lanes(design.longest)
     work = float(np.clip(costs[wanted].sum() * replicates / 24, LEAST_WORK, MOST_WORK))
     for cells, start, stop in _missing(block, wanted, replicates, [s.part for s in have]):
@@ -60,6 +58,22 @@ def plan(
             for low in range(start, stop, step):
                 high = min(low + step, stop)
                 yield Part(block.name, group, low, high, cost * (high - low))
+
+
+@lru_cache(maxsize=8)
+def measured_costs(design: Design, block: Block) -> Floats:
+    """Nanoseconds per replicate of each cell. The user's code is timed on a few replicates."""
+    costs, count = design.costs(block), len(block.experiment.methods)
+    for cell in np.flatnonzero(design.admissible(block))[: count * bool(design.code)]:
+        seconds, replicates = 0.0, 1
+        for size in (1, 4, 32, 208):  # the first call may import or compile
+            if seconds < 0.02 or size == 4:
+                start, replicates = time.perf_counter(), min(size, design.settings.replicates)
+                with contextlib.suppress(CodeError):  # the run reports it, after the parts before
+                    compute(design, Part(block.name, np.array([cell]), 0, replicates))
+                seconds = time.perf_counter() - start
+        costs[cell % count :: count] *= 1e9 * seconds / replicates / costs[cell]
+    return costs
 
 
 def _missing(
@@ -89,61 +103,22 @@ def _groups(cells: Ints, shares: Floats, numbers: int) -> list[Ints]:
     return np.split(cells, np.flatnonzero(np.diff(np.floor(filled - 1e-9))) + 1)
 
 
-@dataclass
-class _Aggregation:
-    """The cells that share one aggregation of one simulation: their measures, by their place."""
-
-    n: int
-    weights: Weights
-    measures: dict[int, Measure] = field(default_factory=dict)
-
-
-@dataclass
-class _Simulation:
-    """The cells that share one simulation."""
-
-    law: Innovations
-    process: Process
-    aggregations: dict[int, _Aggregation] = field(default_factory=dict)
-
-    def measure(self, noise: Noise, replicate: Ints) -> Iterator[tuple[int, Results]]:
-        """The place and the results of each cell, for one tile."""
-        x = self.process.series(noise)
-        for m, aggregation in self.aggregations.items():
-            weights, n = aggregation.weights, aggregation.n
-            same = m == 1 and weights.values[0] == 1
-            blocks = x if same else aggregate_tile(x, weights.values, weights.divisor)
-            sample = Sample(x[:n], blocks[: n // m], blocks[n // m :], replicate)
-            for place, measure in aggregation.measures.items():
-                yield place, measure(sample)
-
-
-def compute(study: str, part: Part, version: str = __version__) -> Floats:
+def compute(design: Design, part: Part) -> Floats:
     """The records of a part, as (cell, field, replicate). This is what a worker runs."""
-    if version != __version__:
-        raise InputError(
-            f"a worker has aggstudy {__version__} and the client {version}: install one everywhere"
-        )
-    design = design_of(study)
     block = next(block for block in design.blocks if block.name == part.block)
-    simulations, measures = _arrange(design, block, tuple(part.cells.tolist()))
-    longest = max(int(simulation.process.ends[-1]) for simulation in simulations)
-    start = max(start_size(simulation.process.models[0]) for simulation in simulations)
-    start *= design.settings.start == "stationary"
-
-    lanes = tile_lanes(longest)
-    results: list[list[Results]] = [[] for _ in measures]
-    for low in range(part.start, part.stop, lanes):
-        replicate = np.arange(low, min(low + lanes, part.stop))
-        for law in dict.fromkeys(simulation.law for simulation in simulations):
-            noise = law.draw(block.seed, replicate, longest, start)
-            for simulation in (s for s in simulations if s.law is law):
-                for place, tile in simulation.measure(noise, replicate):
-                    results[place].append(tile)
-
+    sweep, measures = _arrange(design, block, tuple(part.cells.tolist()))
+    try:
+        results = sweep(np.arange(part.start, part.stop))
+    except CodeError as error:
+        error.changed = block.changed
+        error.labels = {
+            dim: design.grid.axes[dim].values.item(index)
+            for dim, index in error.position.items()
+            if dim in design.grid.axes
+        }
+        raise
     out = np.full((len(part.cells), block.width, part.stop - part.start), np.nan)
-    for row, measure, tiles in zip(out, measures, results, strict=True):
-        joined = {name: np.concatenate([tile[name] for tile in tiles]) for name in tiles[0]}
+    for row, measure, joined in zip(out, measures, results, strict=True):
         records = measure.records(joined)
         for name in block.fields.keys() & records.keys():
             row[block.fields[name]] = records[name].reshape(row.shape[-1], -1).T
@@ -151,34 +126,19 @@ def compute(study: str, part: Part, version: str = __version__) -> Floats:
 
 
 @lru_cache(maxsize=4)  # the parts of the same cells come one after another
-def _arrange(
-    design: Design, block: Block, cells: tuple[int, ...]
-) -> tuple[list[_Simulation], list[Measure]]:
-    """The cells, sorted by the work that they share; and each cell's measure."""
-    simulations: dict[Any, _Simulation] = {}
-    measures: list[Measure] = []
-    positions = block.position(cells)
-    indices = zip(*(values.tolist() for values in positions.values()), strict=True)
-    for place, index in enumerate(indices):
-        position = dict(zip(positions, index, strict=True))
-        cell, horizon = design.cell(block, position), block.experiment.horizon
-        length = (cell.n // cell.m + horizon) * cell.m if horizon else cell.n
-        key = (index[:-2], cell.n, length)
-        if key not in simulations:
-            simulations[key] = _Simulation(
-                design.law(position), design.process(block, position, length)
-            )
-        shared = simulations[key].aggregations.setdefault(
-            cell.m, _Aggregation(cell.n, cell.weights)
-        )
-        measures.append(block.experiment.prepare(cell))
-        shared.measures[place] = measures[-1]
-    return list(simulations.values()), measures
+def _arrange(design: Design, block: Block, cells: tuple[int, ...]) -> tuple[Sweep, list[Measure]]:
+    indices = {dim: index.tolist() for dim, index in block.position(cells).items()}
+    positions = [
+        dict(zip(indices, own, strict=True)) for own in zip(*indices.values(), strict=True)
+    ]
+    measures = [block.experiment.prepare(design.cell(block, position)) for position in positions]
+    scenario = design.scenarios[block.changed]
+    return Sweep(scenario, positions, measures, block.experiment.horizon), measures
 
 
 def collect(block: Block, sources: Sequence[Source], cells: Ints, replicates: int) -> Floats:
     """All records of `cells` (in increasing order), as (cell, field, replicate)."""
-    out = np.empty((len(cells), block.width, replicates))
+    out = np.full((len(cells), block.width, replicates), np.nan)
     for source in sources:
         part = source.part
         if part.cells[0] > cells[-1] or part.cells[-1] < cells[0] or part.start >= replicates:

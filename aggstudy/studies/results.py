@@ -14,12 +14,14 @@ import xarray as xr
 
 from aggstudy import __version__
 from aggstudy.io.netcdf import FORMAT
-from aggstudy.kernels import montecarlo
+from aggstudy.kernels import montecarlo, status
 from aggstudy.kernels.compiled import Array, Floats, Ints
 from aggstudy.labelled import tails
 from aggstudy.labelled.axes import LONG_NAMES
 from aggstudy.labelled.batch import Results
-from aggstudy.studies.design import NUMERICS, Block, Design
+from aggstudy.labelled.bridge import STATUS_ATTRS
+from aggstudy.studies.blocks import Block
+from aggstudy.studies.design import NUMERICS, Design
 from aggstudy.studies.experiments.base import Variable
 from aggstudy.studies.parts import Source, collect
 from aggstudy.summaries.differences import BATCH, packed, unpacked
@@ -74,6 +76,11 @@ def summarise(
     step = max(READ_BYTES // (8 * block.width * replicates), 1)
     batched = batch_variables(block)
     bands = [f"{name}_batches" for name in montecarlo.BANDS["both"]]
+    admissible = design.admissible(block)[cells]
+    for name, array in figures[block.name].items():
+        counts = replicates if name.endswith("_failed") else 0
+        array[cells[~admissible]] = np.nan if array.dtype.kind == "f" else counts
+    cells = cells[admissible]
     for low in range(0, len(cells), step):
         batch = cells[low : low + step]
         for number, values in zip(batch, collect(block, sources, batch, replicates), strict=True):
@@ -125,13 +132,19 @@ def assemble(
             labels |= dims
         for name, values in labels.items():
             coords[name] = (name, np.asarray(values), {"long_name": LONG_NAMES.get(name, name)})
+    for changed in design.scenarios if settings.inadmissible == "nan" else ():
+        codes = design.inadmissible(changed).astype(np.int8) * np.int8(status.BAD_MODEL)
+        codes.attrs = {**STATUS_ATTRS, "long_name": "why a cell has no figures", "auxiliary": 1}
+        variables["changed_status" if changed and len(design.scenarios) > 1 else "status"] = codes
     attrs = {
         "title": settings.title or "aggstudy result",
         "aggstudy_format": FORMAT,
         "aggstudy_numerics": NUMERICS,
-        "study": settings.model_dump_json(exclude_none=True),
+        "study": settings.to_json(),
         "versions": _versions(),
     }
+    attrs |= {"code": json.dumps(design.code.hashes)} if design.code else {}
+    attrs |= {"cautions": json.dumps(cautions)} if (cautions := design.cautions) else {}
     return _with_tails(design, xr.Dataset(variables, coords, attrs))
 
 

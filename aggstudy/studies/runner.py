@@ -3,7 +3,7 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,20 +12,25 @@ import dask.config
 import numpy as np
 import xarray as xr
 
-from aggstudy.errors import InputError
+from aggstudy.errors import CodeError, InputError
+from aggstudy.io import netcdf
+from aggstudy.io.encoding import check_storable
 from aggstudy.io.files import PathLike, check_output
-from aggstudy.io.netcdf import load, save
+from aggstudy.io.local import read_here
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Results
-from aggstudy.studies import engines, results
+from aggstudy.studies import results, spec
 from aggstudy.studies.checkpoints import Checkpoint, MemoryPart, claim
-from aggstudy.studies.design import Design, design_of
-from aggstudy.studies.estimate import record_bytes
-from aggstudy.studies.extension import Previous, saved_design
+from aggstudy.studies.code import CodeLike
+from aggstudy.studies.design import Design, redesigned
+from aggstudy.studies.dry_run import record_bytes
+from aggstudy.studies.extension import Previous, saved_settings
 from aggstudy.studies.parts import Source, plan
 from aggstudy.studies.precision import Target
 from aggstudy.studies.progress import Reporter
-from aggstudy.studies.spec import Study, as_study
+from aggstudy.studies.spec import Study
+from aggstudy.studies.workers import Workers, active_client
+from aggstudy.studies.workers import workers as start_workers
 
 # Records up to this size are kept in a result file unasked, and need no files when there is none.
 SMALL_RECORDS = 2**25
@@ -44,6 +49,7 @@ def run(
     target_mcse: float | Mapping[str, float] | None = None,
     max_replicates: int = 1_000_000,
     progress: bool = False,
+    code: CodeLike = None,
 ) -> xr.Dataset:
     """Run a study, and return its result.
 
@@ -58,7 +64,7 @@ def run(
     replicates : int, optional
         In place of the study's own number.
     workers : int, optional
-        Threads on this machine. By default all cores, or the active Dask ``Client``.
+        Cores of this machine. By default all cores, or the active Dask ``Client``.
     scheduler : str, optional
         The address of a Dask scheduler.
     overwrite : bool
@@ -76,6 +82,8 @@ def run(
         Where `target_mcse` gives up. The attribute ``target_mcse_reached`` tells whether it did.
     progress : bool
         Show a progress bar and notes on standard error.
+    code : path, list or dict, optional
+        Your own statistics, processes and innovations that the study names; see `Study`.
 
     Examples
     --------
@@ -84,10 +92,11 @@ def run(
     >>> result.power.dims
     ('test', 'phi', 'm', 'delta', 'alpha')
     """
-    study = as_study(study)
+    source, study = study, spec.as_study(study, code)
     if replicates is not None:
         study = study.replace(replicates=replicates)
-    design = design_of(study.to_json())
+    given = spec.design(study)
+    design = redesigned(given, study.settled(legacy=False))
     workers = None if workers is None else checks.whole("workers", workers, 1)
     target = None if target_mcse is None else Target(design, target_mcse, max_replicates)
     if extend and (overwrite or output is None or not Path(output).expanduser().is_file()):
@@ -95,35 +104,40 @@ def run(
     reporter = Reporter(progress)
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(_explained(source, code, output is not None))
         checkpoint = previous = None
         if output is not None:
-            output = check_output(output, overwrite=overwrite or extend)
-            checkpoint = Checkpoint(stack.enter_context(claim(output)), design)
-            check_output(output, overwrite=overwrite or extend)  # a run may just have finished
+            check_saving(design, output, overwrite or extend)
+            root = stack.enter_context(claim(Path(output).expanduser()))
+            output = check_output(
+                output, overwrite=overwrite or extend
+            )  # a run may just have ended
+            if extend:
+                old = stack.enter_context(netcdf.load(output, chunks={}))
+                saved = saved_settings(old)
+                count = max(study.replicates, saved.replicates if target else 0)
+                settings = study.settled(False, saved).model_copy(update={"replicates": count})
+                design = redesigned(design, settings)
+                previous = Previous(old, design)
+            checkpoint = Checkpoint(root, design)
+            # Release 0.1.0 named its parts without the bootstrap's scheme, which was "residual".
+            older, legacy = Checkpoint(root, given), design.settings
+            if older.folder.is_dir() and not checkpoint.folder.is_dir():
+                legacy = study.settled(True).model_copy(update={"replicates": legacy.replicates})
+                checkpoint, design = older, redesigned(design, legacy)
+                reporter.note("The parts are those of release 0.1.0, so residuals are resampled.")
         elif target or record_bytes(design) > 4 * SMALL_RECORDS:
-            checkpoint = Checkpoint(
-                Path(stack.enter_context(tempfile.TemporaryDirectory())), design
-            )
-        if extend and output:
-            old = stack.enter_context(load(output, chunks={}))
-            if target and (count := saved_design(old).settings.replicates) > study.replicates:
-                study = study.replace(replicates=count)
-                design = design_of(study.to_json())
-            previous = Previous(old, design)
-        engine = stack.enter_context(engines.engine(workers, scheduler, reporter.note))
-        work = _Work(
-            engine, checkpoint, previous, reporter, _recover(design, checkpoint, previous, reporter)
-        )
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            checkpoint = Checkpoint(Path(folder), design)
+        compute = stack.enter_context(start_workers(workers, scheduler, reporter.note))
+        sources = _recover(design, checkpoint, previous, reporter)
+        work = _Work(compute, checkpoint, previous, reporter, sources)
 
         while True:
             figures, complete = work.figures(design, need_records=bool(keep_replicates))
-            if (
-                target is None
-                or (more := target.next_replicates(figures, design, reporter)) is None
-            ):
+            if not target or (more := target.next_replicates(figures, design, reporter)) is None:
                 break
-            study = study.replace(replicates=more)
-            design = design_of(study.to_json())
+            design = redesigned(design, design.settings.model_copy(update={"replicates": more}))
 
         if keep_replicates is None:
             small = output is not None and record_bytes(design) <= SMALL_RECORDS
@@ -133,17 +147,52 @@ def run(
         with dask.config.set(scheduler="synchronous"):  # the parts are on this machine
             if output is None:
                 return result.compute()
-            save(result, output)
+            netcdf.write(result, output, release=netcdf.close_readers)
         assert checkpoint is not None
-        if checkpoint.reach > study.replicates:
+        if checkpoint.reach > design.settings.replicates:
             reporter.note(
                 f"Parts of a run with more replicates remain in {checkpoint.folder}. "
                 "Go on from them with more --replicates and --overwrite, or delete them."
             )
         else:
             checkpoint.remove()
-    saved: xr.Dataset = load(output, chunks={} if result.nbytes > 4 * SMALL_RECORDS else None)
+        return _reopened(output, result.nbytes > 4 * SMALL_RECORDS)
+
+
+def check_saving(design: Design, output: PathLike, overwrite: bool) -> None:
+    """Refuse, before any work, a result that could not be written."""
+    check_output(output, overwrite=overwrite)
+    names: dict[Any, Any] = {name: axis.values for name, axis in design.grid.parameters.items()}
+    for block in design.blocks:
+        names |= dict.fromkeys(block.fields) | {block.experiment.dim: block.experiment.methods}
+    check_storable(names)
+
+
+def _reopened(output: PathLike, large: bool) -> xr.Dataset:
+    """The figures in memory. Many kept replicates stay in the file, which no worker need see."""
+    saved: xr.Dataset = netcdf.load(output, chunks={} if large else None)
+    for name, variable in list(saved.variables.items()):
+        if variable.chunks and "replicate" not in variable.dims:
+            variable.load(scheduler="synchronous")
+        elif variable.chunks and active_client() is not None:
+            saved[name] = read_here(variable)
     return saved
+
+
+@contextlib.contextmanager
+def _explained(study: Any, code: CodeLike, saved: bool) -> Iterator[None]:
+    """Add to a fault of the user's code where it arose, and the call that gives its series."""
+    try:
+        yield
+    except CodeError as error:
+        arguments = [repr(str(study)) if isinstance(study, str | Path) else "study"]
+        arguments += [str(error.replicate or 0), *["changed=True"] * error.changed]
+        if code is not None:
+            arguments.append(f"code={repr(str(code)) if isinstance(code, str | Path) else 'code'}")
+        arguments += [f"{name}={label!r}" for name, label in error.labels.items()]
+        advice = f". To get that series, call aggstudy.replay({', '.join(arguments)})."
+        advice += " The finished parts are kept, for as long as the code stays the same." * saved
+        raise error.located(error.labels, advice) from error.__cause__
 
 
 def _recover(
@@ -153,6 +202,11 @@ def _recover(
     found, damaged = checkpoint.recover() if checkpoint else ([], 0)
     if found:
         reporter.note(f"Going on from {len(found)} finished parts.")
+    elif checkpoint and {*checkpoint.folder.parent.glob("*/")} - {checkpoint.folder}:
+        reporter.note(
+            f"{checkpoint.folder.parent} holds parts of other settings or other code. They are not "
+            "used, and can be deleted."
+        )
     if damaged:
         reporter.note(f"{damaged} damaged parts will be recomputed.")
     return {
@@ -166,7 +220,7 @@ def _recover(
 class _Work:
     """The state of a run, which outlasts a rise in the number of replicates."""
 
-    engine: engines.Engine
+    workers: Workers
     checkpoint: Checkpoint | None
     previous: Previous | None
     reporter: Reporter
@@ -196,7 +250,10 @@ class _Work:
 
     def _compute(self, design: Design, wanted: Mapping[str, Any]) -> None:
         replicates = design.settings.replicates
-        parts: Sequence[Any] = [
+        wanted = {
+            b.name: wanted[b.name][design.admissible(b)[wanted[b.name]]] for b in design.blocks
+        }
+        parts = [
             part
             for block in design.blocks
             for part in plan(
@@ -204,7 +261,7 @@ class _Work:
             )
         ]
         count = sum(len(part.cells) * (part.stop - part.start) for part in parts)
-        total = replicates * sum(block.cells for block in design.blocks)
+        total = replicates * sum(int(design.admissible(block).sum()) for block in design.blocks)
         if count < total:
             self.reporter.note(f"Computing {count:,} of {total:,} replicates of cells.")
         if not parts:
@@ -218,4 +275,4 @@ class _Work:
                 advance(source.part.cost)
 
             store = self.checkpoint.write if self.checkpoint else MemoryPart
-            self.engine(design.settings.model_dump_json(exclude_none=True), parts, store, finished)
+            self.workers(design, parts, store, finished)

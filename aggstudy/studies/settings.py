@@ -1,16 +1,26 @@
 """The keys of a study file."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
+from aggstudy.engine.innovations import named_law
 from aggstudy.errors import InputError
 from aggstudy.studies.experiments.base import Experiment
 from aggstudy.studies.experiments.changes import ChangeExperiment, TestSection
 from aggstudy.studies.experiments.estimates import EstimationSection
 from aggstudy.studies.experiments.forecasts import ForecastExperiment, ForecastSection
 from aggstudy.studies.experiments.recovery import estimation_experiment
-from aggstudy.studies.sections import ChangeSection, Label, ModelSection, Section
+from aggstudy.studies.sections import (
+    AnyModel,
+    ChangeSection,
+    Label,
+    ModelSection,
+    Number,
+    ProcessSection,
+    Section,
+)
 from aggstudy.summaries import ALPHA, Q
 
 
@@ -25,13 +35,15 @@ class Settings(Section):
     replicates: int
     seed: int
     m: int | list[int] = 1
-    how: Literal["sum", "mean", "first", "last"] = "sum"
-    weights: list[float] | None = None
-    innovations: str = "normal"
+    how: str | list[str] = "sum"
+    weights: list[float] | list[list[float]] | None = None
+    series_weights: list[Number] | None = None
+    innovations: str | list[str] = "normal"
     start: Literal["stationary", "zero"] = "stationary"
+    inadmissible: Literal["error", "nan"] | None = None
     axes: dict[str, list[Label] | dict[str, list[Label]]] = Field(default_factory=dict)
-    model: ModelSection = ModelSection()
-    change: ChangeSection | None = None
+    model: AnyModel = ModelSection()
+    change: ChangeSection | list[ChangeSection] | None = None
     tests: list[str | TestSection] = Field(default_factory=list)
     q: list[int | float] = Field(default_factory=lambda: list[int | float](Q))
     alpha: list[float] = Field(default_factory=lambda: list(ALPHA))
@@ -39,16 +51,76 @@ class Settings(Section):
     forecast: ForecastSection | None = None
     # A further kind of study adds its section here, and its line in `experiments` below.
 
+    @property
+    def changes(self) -> list[ChangeSection]:
+        """The changes, of which there may be none."""
+        return [self.change] if isinstance(self.change, ChangeSection) else self.change or []
 
-def experiments(settings: Settings) -> list[Experiment]:
-    """The experiments that the settings ask for."""
+    @property
+    def test_sections(self) -> list[TestSection]:
+        """The tests, with those that are a bare name as sections too."""
+        return [TestSection(test=test) if isinstance(test, str) else test for test in self.tests]
+
+    @property
+    def axis_values(self) -> dict[str, list[Any]]:
+        """The values of each parameter that a test's option may name."""
+        found: dict[str, Any] = {"m": self.m, "n": self.n, "how": self.how}
+        found = {
+            name: value if isinstance(value, list) else [value] for name, value in found.items()
+        }
+        found |= [("at", change.at) for change in self.changes if isinstance(change.at, list)]
+        for name, values in self.axes.items():
+            found |= values if isinstance(values, dict) else {name: values}
+        return found
+
+    def to_json(self) -> str:
+        """The study as JSON text, as a result file holds it.
+
+        Examples
+        --------
+        >>> import aggstudy as ag
+        >>> ag.Study.load("lee-wei").to_json()
+        '{"title":"Lee & Wei: ...}'
+        """
+        return self.model_dump_json(exclude_none=True)
+
+    def series_code(self) -> set[str]:
+        """The names that may stand for the user's own process or innovations."""
+        laws = self.innovations
+        names = laws if isinstance(laws, list) else self.axis_values.get(laws, [laws])
+        own = [self.model.process] if isinstance(self.model, ProcessSection) else []
+        return {*own, *(name for name in map(str, names) if not named_law(name))}
+
+    def settled(self, legacy: bool, saved: "Settings | None" = None) -> Self:
+        """With every bootstrap's scheme written out: that of a `saved` study, else the default.
+
+        A `legacy` study was stored when all bootstraps resampled residuals.
+        """
+        schemes = {t.label or t.test: t.resample for t in saved.test_sections} if saved else {}
+
+        def entry(test: TestSection) -> TestSection:
+            scheme = test.bootstrap and (test.resample or schemes.get(test.label or test.test))
+            return (test.model_copy(update={"resample": scheme}) if scheme else test).settled(
+                legacy
+            )
+
+        tests = [test if isinstance(test, str) else entry(test) for test in self.tests]
+        return self.model_copy(update={"tests": tests})
+
+
+def experiments(settings: Settings, code: Mapping[str, Any]) -> list[Experiment]:
+    """The experiments that the settings ask for, with the user's `code` by name."""
     found: list[Experiment] = []
+    stationary = settings.start == "stationary"
     if settings.tests:
-        found.append(ChangeExperiment(settings.tests, settings.q, settings.alpha))
+        levels = settings.q, settings.alpha
+        found.append(
+            ChangeExperiment(settings.tests, *levels, code, settings.axis_values, stationary)
+        )
     if settings.estimation:
-        plain = settings.start == "stationary" and settings.change is None
-        gaussian = plain and settings.innovations == "normal"
-        found.append(estimation_experiment(settings.estimation, gaussian, True))
+        gaussian = stationary and not settings.changes and settings.innovations == "normal"
+        known = not isinstance(settings.model, ProcessSection)
+        found.append(estimation_experiment(settings.estimation, gaussian and known, known))
     if settings.forecast:
         found.append(ForecastExperiment(settings.forecast))
     if not found:

@@ -6,15 +6,18 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, PrivateAttr, ValidationError
 
+from aggstudy.changepoint.own import Statistic
 from aggstudy.datasets import FOLDER
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, read_text
 from aggstudy.labelled import checks
-from aggstudy.studies.design import design_of
+from aggstudy.studies.code import Code, CodeLike, named, offered
+from aggstudy.studies.design import Design, design_of
+from aggstudy.studies.sections import VectorSection
 from aggstudy.studies.settings import Settings
+from aggstudy.summaries import usual_q
 
 _KINDS = {
     "int_type": "a whole number",
@@ -31,7 +34,14 @@ _KINDS = {
 class Study(Settings):
     """A whole study as data: the keys of a study file are its keyword arguments.
 
-    Everything is checked when it is built, before any work starts.
+    Everything is checked when it is built, before any work starts. Your own `statistic`,
+    `process` or innovations may stand where a file has their names.
+
+    Parameters
+    ----------
+    code : path, list or dict, optional
+        What the names of your own code stand for: a Python file, which is run; the objects
+        themselves; or objects by name.
 
     Examples
     --------
@@ -44,16 +54,26 @@ class Study(Settings):
     ('test', 'phi', 'm', 'q')
     """
 
-    def __init__(self, **settings: Any) -> None:
+    _code: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def __init__(self, *, code: CodeLike = None, **settings: Any) -> None:
+        found = offered(code)
+        settings = named(settings, found)
         try:
-            super().__init__(**_plain(settings))
+            checked = Settings(**settings)
         except ValidationError as error:
             raise InputError(_explain(error, settings)) from None
-        design_of(self.to_json())
+        tests = [entry.test for entry in checked.test_sections]
+        if tests and "q" not in settings:
+            settings["q"] = list(usual_q([getattr(found.get(t), "tail", "upper") for t in tests]))
+        super().__init__(**settings)
+        used = {*self.series_code(), *(t for t in tests if isinstance(found.get(t), Statistic))}
+        self._code = {name: found[name] for name in found if name in used}
+        design(self)
 
     @classmethod
-    def load(cls, source: PathLike) -> Self:
-        """Read a TOML study file, or the bundled study of that name.
+    def load(cls, source: PathLike, code: CodeLike = None) -> Self:
+        """Read a TOML study file, or the bundled study of that name, with your `code`.
 
         Examples
         --------
@@ -69,8 +89,12 @@ class Study(Settings):
                     f"{checks.suggestion(str(source), bundled())}"
                 )
             path = bundled()[str(source)]
+        found = offered(code)
         try:
-            return cls(**tomllib.loads(read_text(path)))
+            settings = tomllib.loads(read_text(path))
+            if "code" in settings:
+                raise InputError("a study file never runs code: remove that key, and give --code")
+            return cls(code=found, **settings)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{source} is not valid TOML: {error}. Mend that line") from None
         except InputError as error:
@@ -85,25 +109,24 @@ class Study(Settings):
         >>> ag.Study.load("lee-wei").replace(replicates=50).replicates
         50
         """
-        return type(self)(**{**self.model_dump(exclude_none=True), **settings})
-
-    def to_json(self) -> str:
-        """The study as JSON text, as a result file holds it.
-
-        Examples
-        --------
-        >>> import aggstudy as ag
-        >>> ag.Study.load("lee-wei").to_json()
-        '{"title":"Lee & Wei: ...}'
-        """
-        return self.model_dump_json(exclude_none=True)
+        code = self._code | offered(settings.pop("code", None))
+        return type(self)(code=code, **{**self.model_dump(exclude_none=True), **settings})
 
 
-def as_study(study: Study | Mapping[str, Any] | PathLike) -> Study:
+def design(study: Study) -> Design:
+    """The design of a study, with its code as that is now."""
+    return design_of(study.to_json(), Code(study._code))
+
+
+def as_study(study: Study | Mapping[str, Any] | PathLike, code: CodeLike = None) -> Study:
     """A study, from itself, its settings, its file or its bundled name."""
     if isinstance(study, Study):
-        return study
-    return Study(**study) if isinstance(study, Mapping) else Study.load(study)
+        return study if code is None else study.replace(code=code)
+    if not isinstance(study, Mapping):
+        return Study.load(study, code)
+    if isinstance(study.get("code"), str):  # settings may have been read from anybody's file
+        raise InputError("settings never run code: remove that key, and pass code= to run")
+    return Study(**{"code": code, **study})
 
 
 def bundled() -> dict[str, Path]:
@@ -111,21 +134,12 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted((FOLDER / "studies").glob("*.toml"))}
 
 
-def _plain(value: Any) -> Any:
-    """Arrays, tuples and ranges as the lists and numbers of a file."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return np.asarray(value).tolist() if hasattr(value, "dtype") else value
-
-
 def _explain(error: ValidationError, settings: Mapping[str, Any]) -> str:
     """The first fault, in the file's own terms. Unknown keys go first: they cause the others."""
     faults = error.errors()
     for fault in faults:
         if fault["type"] == "extra_forbidden":
-            return _unknown_key(_place(fault["loc"], settings))
+            return _unknown_key(_place(fault["loc"], settings), "<varma>" in fault["loc"])
     for fault in faults:
         if fault["type"] == "missing":
             place = [*_place(fault["loc"][:-1], settings), fault["loc"][-1]]
@@ -156,12 +170,12 @@ def _dotted(place: list[int | str]) -> str:
     return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in place).removeprefix(".")
 
 
-def _unknown_key(place: list[int | str]) -> str:
+def _unknown_key(place: list[int | str], vector: bool) -> str:
     section: type[BaseModel] = Settings
     for step in place[:-1]:
         if isinstance(step, str):
             section = next(_sections(section.model_fields[step].annotation))
-    key = str(place[-1])
+    section, key = VectorSection if vector else section, str(place[-1])
     if len(place) > 1 and key in Settings.model_fields:
         return f"unknown key {_dotted(place)}: move {key} above the first [section]"
     return f"unknown key {_dotted(place)}. {checks.suggestion(key, section.model_fields)}"

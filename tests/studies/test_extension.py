@@ -3,7 +3,7 @@ import xarray as xr
 from small_studies import SMALL, assert_same_figures
 
 import aggstudy as ag
-from aggstudy.studies import engines
+from aggstudy.studies import workers
 
 LARGER = {
     **SMALL,
@@ -17,13 +17,13 @@ OLD_CELLS, NEW_CELLS = 2 * 2 * 2 * (1 + 2), 3 * 3 * 3 * (1 + 3)
 @pytest.fixture
 def computed(monkeypatch):
     """How many replicates of cells each part computes."""
-    sizes, compute = [], engines.compute
+    sizes, compute = [], workers.compute
 
     def counting(study, part):
         sizes.append(len(part.cells) * (part.stop - part.start))
         return compute(study, part)
 
-    monkeypatch.setattr(engines, "compute", counting)
+    monkeypatch.setattr(workers, "compute", counting)
     return sizes
 
 

@@ -53,7 +53,7 @@ def test_files_as_editors_save_them(tmp_path, encoding, newline):
         ({"tests": [{"test": "lr", "critical": [2.8, 3.0, 3.5]}]}, "in the same order"),
         ({"axes": {"phi": [0.5], "delta": [1], "changed_pvalue": [1]}}, "its own 'changed_pvalue'"),
         ({"tests": []}, "nothing to compute"),
-        ({"how": "total"}, "how = 'total'.*'sum'"),
+        ({"how": "total"}, "how = 'total'.*sum, mean"),
         ({"weights": [1.0, 2.0]}, "weights have shape"),
         ({"innovations": "__import__('os')"}, "innovations = "),
         ({"alpha": [5]}, "alpha = 5"),

@@ -7,14 +7,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 
-from aggstudy.kernels import tiles
-from aggstudy.kernels.compiled import Array, Floats, Ints, floats
+from aggstudy.engine.sweep import Sample as Sample
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.kernels.montecarlo import Figure
 from aggstudy.labelled.batch import Results
+from aggstudy.models.aggregate import aggregate_models
+from aggstudy.models.system import System
+from aggstudy.models.vector_aggregate import aggregate_system
 from aggstudy.models.weights import Weights
 from aggstudy.summaries import COMPANIONS
 
@@ -45,7 +49,9 @@ class Cell:
     n
         The length of the original series, without the future.
     model
-        The row of the original series' model, before any change.
+        The row of the original series' model, before any change; None unless it is an ARIMA.
+    system
+        The same for a VARMA, whose `weights` add its series.
     """
 
     method: str
@@ -53,8 +59,9 @@ class Cell:
     n: int
     m: int
     weights: Weights
-    model: Floats
+    model: Floats | None
     seed: int
+    system: System | None = None
 
     def value(self, setting: Any) -> Any:
         """A setting that may be the name of an axis. Other text stands for itself."""
@@ -64,46 +71,20 @@ class Cell:
     def aggregate_model(self) -> Floats:
         """The row of the aggregate's exact model."""
         weights = self.weights
+        if self.system is not None:
+            return aggregate_system(self.system, weights.scaled)
+        if self.model is None:
+            raise InputError(
+                f"{self.method!r} needs the true model, and your own process has none: "
+                "use an ARIMA as [model], or a method that needs no model"
+            )
         return _aggregate(self.model.tobytes(), weights.values.tobytes(), weights.divisor)
 
 
 @lru_cache(maxsize=4096)
 def _aggregate(row: bytes, weights: bytes, divisor: float) -> Floats:
-    from aggstudy.models.aggregate import aggregate_models
-
     block = Weights(floats(np.frombuffer(weights)), divisor)
     return floats(aggregate_models(floats(np.frombuffer(row))[None], block)[0])
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A tile of replicates, (time, series), which the methods of a cell share and must not alter.
-
-    Attributes
-    ----------
-    original
-        The ``cell.n`` observations.
-    aggregated
-        Their ``cell.n // cell.m`` whole blocks, counted from the start.
-    future
-        The next `Experiment.horizon` blocks. If m does not divide n, the first is partly observed.
-    shared
-        Free for the methods of a cell to keep work that they have in common.
-    """
-
-    original: Floats
-    aggregated: Floats
-    future: Floats
-    replicate: Ints
-    shared: dict[Any, Any] = field(default_factory=dict)
-
-    @property
-    def codes(self) -> Array:
-        """The screening of the aggregated series, to pass to a `Method`."""
-        # Not a cached_property, whose one lock for all instances would hold up the other threads.
-        if "codes" not in self.shared:
-            self.shared["codes"] = tiles.screen(self.aggregated, False)
-        return cast(Array, self.shared["codes"])
 
 
 class Measure(ABC):
@@ -194,6 +175,7 @@ def filled(name: str, result: Figure) -> Results:
     return {
         name: result.value,
         f"{name}_mcse": result.mcse,
+        f"{name}_batches": result.batches,
         f"{name}_valid": np.min(result.valid),
         f"{name}_failed": np.max(result.failed),
     }

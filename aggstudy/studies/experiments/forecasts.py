@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from aggstudy.errors import InputError
-from aggstudy.forecasting.comparison import exact_variances, variance_ratio
+from aggstudy.forecasting.comparison import exact_variances, three_approaches, variance_ratio
 from aggstudy.forecasting.predict import half_width
 from aggstudy.forecasting.targets import Targets, step_labels
 from aggstudy.forecasting.tiles import forecast_tile
+from aggstudy.forecasting.vector import APPROACHES
 from aggstudy.kernels import montecarlo
 from aggstudy.kernels.compiled import Array, Floats, Ints
 from aggstudy.labelled import checks
@@ -26,14 +27,12 @@ from aggstudy.studies.experiments.base import (
 )
 from aggstudy.studies.sections import Section
 
-APPROACHES = ("disaggregate", "aggregate")
-
 
 class ForecastSection(Section):
     """``[forecast]``: the steps ahead, the approaches, and the level of the intervals."""
 
     steps: int | list[int] = 1
-    approaches: list[str] = Field(default_factory=lambda: list(APPROACHES))
+    approaches: list[str] = Field(default_factory=lambda: ["disaggregate", "aggregate"])
     level: float = 0.95
 
 
@@ -47,7 +46,7 @@ class ForecastExperiment(Experiment):
         self.approaches = [checks.choice("approach", a, APPROACHES) for a in section.approaches]
         if not self.approaches or len(set(self.approaches)) < len(self.approaches):
             raise InputError(
-                f"forecast.approaches = {self.approaches} is not allowed: give one or both of "
+                f"forecast.approaches = {self.approaches} is not allowed: give some of "
                 f"{list(APPROACHES)}, each once"
             )
 
@@ -88,6 +87,11 @@ class ForecastExperiment(Experiment):
         return np.asarray(2000 + 4 * (n + self.horizon * m))
 
     def prepare(self, cell: Cell) -> "_ForecastMeasure":
+        if cell.model is None and cell.system is None:
+            raise InputError(
+                "[forecast] forecasts from the true model, and your own process has none: use "
+                "[estimation], which forecasts from fitted models"
+            )
         targets = Targets.regular(cell.weights, self.horizon, cell.n % cell.m)
         return _ForecastMeasure(cell, targets, self.steps)
 
@@ -95,8 +99,13 @@ class ForecastExperiment(Experiment):
         error, benchmark = records["forecast_error"], records["benchmark_error"]
         measure = self.prepare(cell)
         variance, best = measure.variance(cell.method), measure.variance("disaggregate")
-        exact = exact_variances(cell.model, cell.weights, self.horizon)
-        own = exact[APPROACHES.index(cell.method)]
+        if cell.system is not None:
+            exact = three_approaches(cell.system, cell.weights.scaled, self.horizon)
+        else:  # one series forecast alone is the series itself
+            assert cell.model is not None
+            direct, coarse, _ = exact_variances(cell.model, cell.weights, self.horizon)
+            exact = [direct, coarse, direct]
+        own = exact[list(APPROACHES).index(cell.method)]
         inside = np.abs(error) <= self.reach * np.sqrt(variance)[:, None]
         inside |= variance[:, None] == 0  # observed already, and wrong by rounding at most
         covered = np.where(np.isnan(error), np.nan, inside)
@@ -125,7 +134,8 @@ class _ForecastMeasure(Measure):
     def variance(self, approach: str) -> Floats:
         """The exact error variance, which does not depend on the observations."""
         n, m = self.cell.n, self.cell.m
-        results = self._forecast(approach, np.zeros((n, 1)), np.zeros((n // m, 1)))
+        original = np.zeros((n, *self.cell.weights.values.shape[1:], 1))
+        results = self._forecast(approach, original, np.zeros((n // m, 1)))
         return np.asarray(results["variance"][0, self.steps - 1])
 
     def _errors(self, approach: str, sample: Sample) -> Floats:
@@ -138,4 +148,7 @@ class _ForecastMeasure(Measure):
     def _forecast(self, approach: str, original: Floats, aggregated: Floats) -> Results:
         if approach == "aggregate":
             return forecast_tile(aggregated, self.cell.aggregate_model, len(self.targets.ends))
+        if self.cell.system is not None:
+            return APPROACHES[approach](original, self.cell.system, self.targets)[0]
+        assert self.cell.model is not None
         return forecast_tile(original, self.cell.model, self.targets)

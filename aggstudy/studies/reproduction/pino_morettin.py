@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from aggstudy.models.arima import ARIMA
+from aggstudy.models.varma import VARMA
 from aggstudy.studies.reproduction.comparison import (
     Comparison,
     Reason,
@@ -24,6 +25,7 @@ _AR_ROW = Reason(
 # Inverse roots of which no powers cancel, so that an aggregate has its full orders.
 _AR_ROOTS, _MA_ROOTS = (0.9, 0.7, -0.6), (-0.8, -0.5, 0.4, -0.3, 0.55)
 _SEASON = {"seasonal_ar": [0.5], "seasonal_ma": [0.3], "seasonal_d": 1, "period": 12}
+_COV = [[1.0, 0.3], [0.3, 2.0]]
 _LAGS = 1200  # where the infinite sums end; the weights are below 1e-25 there
 
 
@@ -33,16 +35,24 @@ def compare(run: Runner) -> list[Comparison]:
     keys = ("model", "how", "p", "d", "q", "m")
     orders = exact(orders, [_ma_order(*cell) for cell in orders[list(keys)].to_numpy()])
 
-    result = run(Study.load("pino-morettin")).sel(approach="aggregate")
-    grid = itertools.product(result.phi.values, result.m.values[result.m > 1], result.step.values)
-    cells = pd.DataFrame(
-        [(*cell, _theorem(*cell)) for cell in grid], columns=["phi", "m", "step", "printed"]
-    )
-    cells = simulated(cells, result, "simulated_efficiency")
-    return [
-        Comparison("1 MA orders", keys, orders, reasons=[_AR_ROW]),
-        Comparison("(4.6) efficiency", ("phi", "m", "step"), cells, rounding=1e-6),
-    ]
+    keyed = {
+        "(4.6) efficiency": ("pino-morettin", "phi", lambda phi: [[phi]], [[1.0]]),
+        "(4.6) vector efficiency": ("pino-morettin-vector", "cross", _vector_ar, _COV),
+    }
+    found = [Comparison("1 MA orders", keys, orders, reasons=[_AR_ROW])]
+    for table, (name, axis, ar, cov) in keyed.items():
+        result = run(Study.load(name)).sel(approach="aggregate")
+        lossy = result.m.values[(result.m > 1) | (len(cov) > 1)]
+        grid = itertools.product(result[axis].values, lossy, result.step.values)
+        rows = [(x, m, step, _theorem(ar(x), cov, m, step)) for x, m, step in grid]
+        cells = pd.DataFrame(rows, columns=[axis, "m", "step", "printed"])
+        cells = simulated(cells, result, "simulated_efficiency")
+        found.append(Comparison(table, (axis, "m", "step"), cells, rounding=1e-6))
+    return found
+
+
+def _vector_ar(cross: float) -> list[list[float]]:
+    return [[0.8, cross], [0.0, 0.3]]
 
 
 def _ma_order(kind: str, how: str, p: int, d: int, q: int, m: int) -> int:
@@ -51,16 +61,20 @@ def _ma_order(kind: str, how: str, p: int, d: int, q: int, m: int) -> int:
     return len(np.trim_zeros(model.aggregate(m, how).ma.values, "b"))
 
 
-def _theorem(phi: float, m: int, step: int) -> float:
-    """(4.6) for sums of an AR(1) series, with the terms of (4.3) as printed."""
-    psi = phi ** np.arange(_LAGS + m)
+def _theorem(ar: list[list[float]], cov: list[list[float]], m: int, step: int) -> float:
+    """(4.6) for sums over the times and series of a VAR(1), with the terms of (4.3) as printed."""
+    ones = np.ones(len(ar))
+    psi = np.array(
+        list(itertools.accumulate([np.array(ar)] * (_LAGS + m), np.matmul, initial=ones))
+    )
 
     def total(blocks: int) -> float:
         terms = 0.0
         for h, i in itertools.product(range(m), repeat=2):
             j = np.arange(max(i - h, 0), blocks * m - h)
-            terms += float(psi[j] @ psi[j + h - i])
+            terms += float(np.sum(psi[j] @ cov * psi[j + h - i]))
         return terms
 
-    gamma = ARIMA(ar=[phi]).aggregate(m).psi(_LAGS // m).values
+    model = VARMA([ar], cov=cov).aggregate(m, weights=np.ones((m, len(ar))))
+    gamma = model.psi(_LAGS // m).values
     return float(np.sum(gamma**2) / np.sum(gamma[:step] ** 2) * total(step) / total(_LAGS // m))

@@ -2,11 +2,12 @@
 
 import math
 
+import numpy as np
 from dask.system import CPU_COUNT
 
 from aggstudy.kernels.compiled import tile_lanes
 from aggstudy.labelled import checks
-from aggstudy.studies import limits, parts, results
+from aggstudy.studies import parts, results
 from aggstudy.studies.design import Design
 from aggstudy.studies.limits import readable_bytes, readable_seconds
 
@@ -29,11 +30,19 @@ def describe(design: Design, workers: int | None) -> dict[str, str]:
             f"Cells {'with' if block.changed else 'without'} a change ({block.experiment.dim})"
         ] = f"{block.cells:,} ({grid})"
     series = sum(math.prod(list(block.sizes.values())[:-1]) for block in blocks) * replicates
-    seconds = 1e-9 * replicates * sum(float(design.costs(block).sum()) for block in blocks)
+    seconds = (
+        1e-9
+        * replicates
+        * sum(float(parts.measured_costs(design, block).sum()) for block in blocks)
+    )
     tile = 8 * design.longest * tile_lanes(design.longest)
     one_cell = 8 * replicates * max(block.width for block in blocks)
     reading = 2 * max(min(results.READ_BYTES, record_bytes(design)), one_cell)
-    result = 8 * limits.result_numbers(blocks)
+    result = sum(
+        block.cells * math.prod(variable.shape) * np.dtype(variable.dtype).itemsize
+        for block in blocks
+        for variable in results.stored_variables(block).values()
+    )
     memory = _LIBRARIES_BYTES + workers * (8 * tile + 3 * parts.MOST_BYTES) + reading + 2 * result
     return lines | {
         "Replicates": f"{replicates:,}, of up to {design.longest:,} observations",

@@ -61,7 +61,7 @@ def test_an_active_client_computes_and_this_process_writes(cluster, tmp_path, mo
 
 
 def test_an_address_without_a_scheduler_is_refused(monkeypatch):
-    monkeypatch.setattr("aggstudy.studies.engines.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("aggstudy.studies.workers.CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(ag.InputError, match="no Dask scheduler answers"):
         silent.bind(("127.0.0.1", 0))
         ag.run(SMALL, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")

@@ -1,0 +1,284 @@
+"""The lazy cube that shows a scenario, and the way back from the cube to a sweep."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.system import CPU_COUNT
+
+from aggstudy.engine.scenario import ROW, Position, Scenario
+from aggstudy.engine.sweep import Measure, Sample, Sweep
+from aggstudy.errors import CodeError
+from aggstudy.kernels.compiled import TILE, Array, Floats, Ints, ints, tile_lanes
+from aggstudy.labelled.batch import Results
+from aggstudy.labelled.blocks import blockwise
+from aggstudy.labelled.clock import Clock, read_clock
+from aggstudy.labelled.series import Group, group_at
+
+# Numbers in a chunk of series: enough to hide Dask's cost per task. A cube that is not yet
+# aggregated leaves room for a copy at each m.
+CHUNK_SIZE, AGGREGATED_CHUNK_SIZE = 2_000_000, 8_000_000
+# A task of a sweep simulates at least and at most this many observations,
+LEAST_WORK, MOST_WORK = 2e6, 2.5e8
+# and returns at most this many numbers. A summary then gathers all replicates of its cells.
+MOST_NUMBERS, MOST_GATHERED = 2**22, 2**23
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A scenario with its `dims` in some order, then `length` times.
+
+    `chunk` is the number of replicates to a chunk, if the user chose it.
+    """
+
+    scenario: Scenario
+    dims: tuple[str, ...]
+    length: int
+    chunk: int | None = None
+
+    @property
+    def by_replicate(self) -> bool:
+        """Whether each replicate has a process of its own, so that none share a tile."""
+        return any("replicate" in field.dims for field in self.scenario.fields.values())
+
+    def cube(self) -> "Cube":
+        """The series, with NaN between aggregates and after the shorter lengths."""
+        size = AGGREGATED_CHUNK_SIZE if "aggregation" in self.scenario.fields else CHUNK_SIZE
+        steps = self._steps(size // self.length, size, TILE)
+        function = partial(_padded, self.length)
+        (array,) = self._mapped(function, [], [np.empty((0, self.length))], [], steps)
+        return Cube.showing(array, self)
+
+    def map(
+        self,
+        function: Callable[..., tuple[Array, ...]],
+        has_rows: Sequence[bool],
+        samples: Sequence[Array],
+        *arrays: Any,
+    ) -> tuple[Any, ...]:
+        """As `blockwise`, but `function` gets `Cells` in place of the series, the first array."""
+        pairs = list(zip(arrays, has_rows, strict=True))
+        shapes = [np.shape(array)[: np.ndim(array) - row] for array, row in pairs]
+        further = math.prod(np.broadcast_shapes(*shapes)[len(self.dims) :])
+        width = sum(math.prod(sample.shape[1:]) for sample in samples)
+        width += sum(array.shape[-1] for array, row in pairs[1:] if row)
+        work = math.prod(self.scenario.sizes.values()) * further * self.length
+        work = np.clip(work / max(12, 4 * CPU_COUNT), LEAST_WORK, MOST_WORK)
+        series = int(min(work / self.length, MOST_NUMBERS / width) / further)
+        cells = MOST_GATHERED // (self.scenario.sizes.get("replicate", 1) * further)
+        steps = self._steps(series, cells, tile_lanes(self.length))
+        return self._mapped(function, has_rows[1:], samples, arrays[1:], steps)
+
+    def _steps(self, series: int, cells: int, lanes: int) -> dict[str, int]:
+        """Chunks of about `series`: as many `cells` as fit, since they share their draws."""
+        sizes, series = self.scenario.sizes, max(series, 1)
+        replicates, steps = sizes.pop("replicate", 1), {}
+        room = min(cells, series // min(self.chunk or lanes, replicates))
+        for dim in reversed(sizes):
+            steps[dim] = min(sizes[dim], max(room, 1))
+            room //= sizes[dim]
+        fitting = series // math.prod(steps.values())
+        return {**steps, "replicate": self.chunk or fitting // lanes * lanes or fitting}
+
+    def _mapped(
+        self,
+        function: Callable[..., tuple[Array, ...]],
+        has_rows: Sequence[bool],
+        samples: Sequence[Array],
+        arrays: Sequence[Any],
+        steps: dict[str, int],
+    ) -> tuple[Any, ...]:
+        """A block gets its indices and the lazy fields as arguments, and the rest with the call."""
+        scenario = self.scenario
+        rank = max(
+            [len(self.dims), *(np.ndim(a) - r for a, r in zip(arrays, has_rows, strict=True))]
+        )
+        loop = (*self.dims, *(f"{ROW} {axis}" for axis in range(len(self.dims), rank)))
+
+        def chunked(array: Any, row: bool) -> Any:
+            chunks = [steps.get(dim, -1) for dim in loop[rank - np.ndim(array) + row :]] + [
+                -1
+            ] * row
+            if isinstance(array, da.Array):
+                return array.rechunk(tuple(chunks))
+            return da.from_array(np.asarray(array), tuple(chunks))
+
+        fields = dict(scenario.fields)
+        lazy = {name: fields.pop(name) for name in list(fields) if fields[name].chunks is not None}
+        indices = np.ix_(*(np.arange(scenario.sizes.get(dim, 1)) for dim in loop))
+        given = [
+            *((index, False) for index in indices[: len(self.dims)]),
+            *((field.set_dims((*loop, ROW)).data, True) for field in lazy.values()),
+            *zip(arrays, has_rows, strict=True),
+        ] or [(np.zeros(()), False)]
+        task = _Task(
+            replace(self, scenario=replace(scenario, fields=fields)),
+            {name: field.dims for name, field in lazy.items()},
+            len(arrays),
+            function,
+        )
+        return blockwise(task, [row for _, row in given], samples, *(chunked(*g) for g in given))
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Calls `function` with the cells of one block, and the blocks of `count` further arrays."""
+
+    view: View
+    lazy: dict[str, tuple[Any, ...]]
+    count: int
+    function: Callable[..., tuple[Array, ...]]
+
+    def __call__(self, *blocks: Array) -> tuple[Array, ...]:
+        dims = self.view.dims
+        scenario = self.view.scenario.take(
+            {d: b.ravel() for d, b in zip(dims, blocks, strict=False)}
+        )
+        fields = dict(scenario.fields)
+        for (name, own), block in zip(self.lazy.items(), blocks[len(dims) :], strict=False):
+            held = [dim for dim in dims if dim in own]
+            shape = [*(scenario.sizes[dim] for dim in held), -1]
+            fields[name] = xr.Variable((*held, ROW), block.reshape(shape))
+        cells = Cells(replace(scenario, fields=fields), dims)
+        return self.function(cells, *blocks[len(blocks) - self.count :])
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One block of a cube, whose series are not drawn yet."""
+
+    scenario: Scenario
+    dims: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the block, without time."""
+        return tuple(self.scenario.sizes[dim] for dim in self.dims)
+
+    def groups(self, shape: tuple[int, ...], clock: Clock) -> list[tuple[Position, Group]]:
+        """The series of each cell, as flat indices into an array of `shape`, with their times.
+
+        That array may have further axes after the block's own.
+        """
+        scenario, numbers = self.scenario, np.arange(math.prod(shape)).reshape(shape)
+        dims = [dim for dim in self.dims if dim != "replicate"]
+        if len(dims) < len(self.dims):
+            numbers = np.moveaxis(numbers, self.dims.index("replicate"), -1)
+        else:
+            numbers = numbers[..., None]
+        found, alike = [], {}
+        for index in np.ndindex(numbers.shape[:-1]):
+            position = dict(zip(dims, index, strict=False))
+            aggregation, n = key = scenario.aggregation(position), scenario.length(position)
+            if key not in alike:
+                alike[key] = group_at(numbers[index], aggregation.positions(n), clock)
+            found.append((position, replace(alike[key], members=numbers[index])))
+        return found
+
+    def sweep(
+        self, cells: list[tuple[Position, Group]], prepare: Callable[[Group], Measure]
+    ) -> Iterator[tuple[Group, Results]]:
+        """The results of the measure that `prepare` gives for each of `cells`."""
+        scenario, (positions, groups) = self.scenario, zip(*cells, strict=True)
+        sweep = Sweep(scenario, positions, list(map(prepare, groups)))
+        try:
+            return zip(groups, sweep(ints(scenario.labels["replicate"].ravel())), strict=True)
+        except CodeError as error:
+            raise error.located(scenario.where(error.position)) from error.__cause__
+
+
+def _padded(length: int, cells: Cells) -> tuple[Floats]:
+    if View(cells.scenario, cells.dims, length).by_replicate:
+        axis = cells.dims.index("replicate")
+        dims = cells.dims[:axis] + cells.dims[axis + 1 :]
+        each = (cells.scenario.take({"replicate": k}) for k in range(cells.shape[axis]))
+        return (np.stack([_padded(length, Cells(one, dims))[0] for one in each], axis),)
+    out = np.empty((math.prod(cells.shape), length))
+
+    def prepare(group: Group) -> Measure:
+        rows, held = out[_as_slice(group.members)], _as_slice(group.positions)
+        if len(group.positions) < length:
+            rows[:] = np.nan
+
+        def write(sample: Sample) -> Results:
+            rows[sample.lanes, held] = sample.aggregated.T
+            return {}
+
+        return write
+
+    cells.sweep(cells.groups(cells.shape, _counting(length)), prepare)
+    return (out.reshape(*cells.shape, length),)
+
+
+def _as_slice(steps: Ints) -> slice:
+    """Evenly spaced indices as a slice."""
+    if len(steps) == 0:
+        return slice(0)
+    return slice(steps[0], steps[-1] + 1, steps[1] - steps[0] if len(steps) > 1 else 1)
+
+
+@lru_cache(maxsize=4)
+def _counting(length: int) -> Clock:
+    return read_clock(np.arange(length))
+
+
+class Cube(da.Array):
+    """A Dask array that knows which scenario its graph draws.
+
+    Selecting cells or replicates, and reordering the dimensions before time, give the cube of
+    that scenario. Whatever else Dask does gives a plain array, or replaces this one's graph.
+    """
+
+    _view: View
+    _drawn: str
+
+    @classmethod
+    def showing(cls, array: da.Array, view: View) -> "Cube":
+        """`array`, whose graph draws `view`."""
+        cube: Cube = cls(array.dask, array.name, array.chunks, meta=array)
+        cube._view, cube._drawn = view, array.name
+        return cube
+
+    def __getitem__(self, key: Any) -> Any:
+        view, keys = view_of(self), list(key) if isinstance(key, tuple) else [key]
+        ellipses = [at for at, item in enumerate(keys) if item is Ellipsis] or [len(keys)]
+        others = len(keys) - (ellipses[0] < len(keys))
+        keys[ellipses[0] : ellipses[0] + 1] = [slice(None)] * (self.ndim - others)
+        if view is None or len(keys) != self.ndim or not all(map(_is_plain, keys)):
+            return super().__getitem__(key)
+        *chosen, times = (np.arange(size)[k] for size, k in zip(self.shape, keys, strict=True))
+        lists = sum(np.ndim(item) for item in keys)
+        whole = np.array_equal(times, np.arange(view.length))
+        if lists > 1 or not whole or not all(index.size for index in chosen):
+            return super().__getitem__(key)
+        scenario = view.scenario.take(dict(zip(view.dims, chosen, strict=True)))
+        dims = tuple(dim for dim in view.dims if dim in scenario.sizes)
+        return replace(view, scenario=scenario, dims=dims).cube()
+
+    def transpose(self, *axes: Any) -> Any:
+        """As Dask's."""
+        result, view = super().transpose(*axes), view_of(self)
+        order = np.ravel(axes) if axes and axes[0] is not None else np.arange(self.ndim)[::-1]
+        if view is None or result is self or order[-1] % self.ndim != self.ndim - 1:
+            return result
+        return replace(view, dims=tuple(view.dims[k % self.ndim] for k in order[:-1])).cube()
+
+    def copy(self) -> Any:
+        """As Dask's."""
+        return super().copy() if (view := view_of(self)) is None else self.showing(self, view)
+
+
+def view_of(data: Any) -> View | None:
+    """What an array shows, if it is a cube that still has the graph of its scenario."""
+    return data._view if isinstance(data, Cube) and data.name == data._drawn else None
+
+
+def _is_plain(key: Any) -> bool:
+    if isinstance(key, np.ndarray):
+        return key.ndim <= 1 and key.dtype.kind in "iu"
+    return isinstance(key, slice | int | np.integer) and not isinstance(key, bool)

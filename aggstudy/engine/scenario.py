@@ -1,0 +1,173 @@
+"""A scenario: a labelled grid of processes and aggregations, whoever wrote it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.engine.families import Family
+from aggstudy.engine.innovations import Innovations, Noise
+from aggstudy.kernels.aggregate import aggregate_tile
+from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
+from aggstudy.models.weights import Weights
+
+# The last dimension of a field. No axis can have this name.
+ROW = "parameter"
+# The index along each dimension. It may have dimensions that the scenario lacks.
+Position = Mapping[str, int]
+# Adds a change to the part of a tile after it began, given its size and the steps that it takes.
+Shift = Callable[[Floats, Floats, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregation:
+    """Whole blocks, counted from the first observation or, with `from_end`, from the last."""
+
+    weights: Weights
+    from_end: bool = False
+
+    @property
+    def m(self) -> int:
+        """The observations in a block."""
+        return len(self.weights.values)
+
+    def positions(self, n: int) -> Ints:
+        """The last index of each block of `n` observations."""
+        return np.arange(self.from_end * (n % self.m) + self.m - 1, n, self.m)
+
+    def blocks(self, x: Floats, n: int) -> Floats:
+        """The blocks of a tile, whose rows past `n` are the future. Weights may add its series."""
+        values, divisor = self.weights.values, self.weights.divisor
+        x = x[self.from_end * (n % self.m) :]
+        if x.ndim == 3:
+            parts = [
+                aggregate_tile(floats(x[:, i]), floats(column), divisor)
+                for i, column in enumerate(values.T)
+                if column.any()
+            ]
+            return sum(parts[1:], parts[0])
+        return x if self.m == 1 and values[0] == divisor else aggregate_tile(x, values, divisor)
+
+
+UNAGGREGATED = Aggregation(Weights(np.ones(1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """One cell's series: ``models[j]`` holds up to time ``ends[j]``, and the `shifts` are added.
+
+    A shift comes with its sizes, then the time after which it begins and the steps that it takes.
+    """
+
+    family: Family
+    models: Sequence[Floats]
+    ends: Ints
+    shifts: Sequence[tuple[Shift, Floats]]
+    law: Innovations
+
+    @property
+    def n(self) -> int:
+        """The length of the series."""
+        return int(self.ends[-1])
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for the cells of a scenario that have the same series."""
+        numbers = (*self.models, self.ends, *(row for _, row in self.shifts))
+        return (self.law, *(row.tobytes() for row in numbers))
+
+    def lasting(self, length: int) -> Self:
+        """The process that runs on to `length`, with its changes where they are."""
+        return replace(self, ends=ints([*self.ends[:-1], length]))
+
+    def series(self, noise: Noise) -> Floats:
+        """The tile that `noise` gives."""
+        x = self.family.series(self.models, self.ends, noise)
+        for shift, row in self.shifts:
+            shift(x[int(row[-2]) :], row[:-2, None], int(row[-1]))
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What is simulated and aggregated in each cell of a grid.
+
+    Attributes
+    ----------
+    labels
+        Those of each dimension, or the one label that was selected of it.
+    fields
+        Arrays over some of the dimensions, then a row of numbers; a model's may be lazy. They are
+        ``model j`` for each stretch of time, their ``ends``, and ``shift j``; the number of the
+        ``law`` and of the ``aggregation``; and to take one series of several, its ``component``.
+    """
+
+    family: Family
+    shifts: Sequence[Shift]
+    laws: Sequence[Innovations]
+    seed: int
+    stationary: bool
+    labels: Mapping[str, Array]
+    fields: Mapping[str, xr.Variable]
+    aggregations: Sequence[Aggregation] = (UNAGGREGATED,)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The size of each dimension that is left."""
+        return {dim: len(labels) for dim, labels in self.labels.items() if labels.ndim}
+
+    def _row(self, name: str, position: Position) -> Array:
+        field = self.fields[name]
+        return field.values[tuple(position[str(dim)] for dim in field.dims[:-1])]
+
+    def _number(self, name: str, position: Position) -> int:
+        return int(self._row(name, position)[0]) if name in self.fields else 0
+
+    def process(self, position: Position) -> Process:
+        """The process of a cell."""
+        ends = ints(self._row("ends", position))
+        models = [floats(self._row(f"model {j}", position)) for j in range(len(ends))]
+        shifts = [(s, self._row(f"shift {j}", position)) for j, s in enumerate(self.shifts)]
+        return Process(self.family, models, ends, shifts, self.laws[self._number("law", position)])
+
+    def length(self, position: Position) -> int:
+        """The n of a cell."""
+        return int(self._row("ends", position)[-1])
+
+    def aggregation(self, position: Position) -> Aggregation:
+        """The aggregation of a cell."""
+        return self.aggregations[self._number("aggregation", position)]
+
+    def component(self, position: Position) -> int | None:
+        """Which of several series a cell takes; None if there is one, or it takes all."""
+        return self._number("component", position) if "component" in self.fields else None
+
+    def where(self, position: Position) -> dict[str, Any]:
+        """The labels of a cell."""
+        return {
+            dim: labels.item(position[dim] if labels.ndim else 0)
+            for dim, labels in self.labels.items()
+            if dim != "replicate"
+        }
+
+    def take(self, index: Mapping[str, Any]) -> Self:
+        """Some of the cells, by an index along each of some dimensions."""
+        labels = {
+            dim: own[index[dim], ...] if dim in index else own for dim, own in self.labels.items()
+        }
+        fields = {
+            name: field.isel(index, missing_dims="ignore") if index.keys() & field.dims else field
+            for name, field in self.fields.items()
+        }
+        return replace(self, labels=labels, fields=fields)
+
+    def aggregated(
+        self, aggregations: Array, dims: Sequence[str], labels: Mapping[str, Array]
+    ) -> Self:
+        """With an array of `aggregations` over `dims`, of which the new ones have `labels`."""
+        numbers = np.arange(aggregations.size).reshape(*aggregations.shape, 1)
+        fields = {**self.fields, "aggregation": xr.Variable((*dims, ROW), numbers)}
+        every = aggregations.ravel().tolist()
+        return replace(self, labels={**self.labels, **labels}, fields=fields, aggregations=every)

@@ -1,0 +1,133 @@
+"""From a model, its changes and its innovations to a scenario. Both roads come this way."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.engine.families import Arima, Family, Unfiltered, Varma
+from aggstudy.engine.innovations import as_innovations
+from aggstudy.engine.scenario import ROW, Scenario
+from aggstudy.errors import InputError
+from aggstudy.kernels.compiled import Array
+from aggstudy.labelled import checks
+from aggstudy.labelled.axes import as_parameter, axis, broadcast, matched, swept
+from aggstudy.models.arima import model_table
+from aggstudy.models.varma import VARMA, series_labels, systems_of
+from aggstudy.simulation.changes import ModelChange, Shift, as_changes, last_before
+from aggstudy.simulation.own import OwnProcess
+
+
+def build_scenario(
+    model: Any, n: Any, replicates: int, seed: int, change: Any, innovations: Any, start: str
+) -> tuple[Scenario, dict[Any, xr.Variable], Array | None]:
+    """The scenario of `simulate`'s arguments, its coordinates, and a VARMA's series.
+
+    Its dimensions are in the order of the arguments, and the replicates are left to the caller.
+    """
+    stationary = checks.choice("start", start, ("stationary", "zero")) == "stationary"
+    lengths = swept("n", n)
+    lengths = lengths.copy(data=checks.wholes("n", lengths.values, 1))
+    changes = as_changes(change)
+    shifts = [item for item in changes if isinstance(item, Shift)]
+    switches = [item for item in changes if isinstance(item, ModelChange)]
+    ends = _rows(*(last_before(item.at, lengths) for item in switches), lengths)
+    if (np.diff(ends.values) <= 0).any():
+        raise InputError("the model changes must come in order of time, each at its own `at`")
+    sizes = [as_parameter("size", item.size) for item in shifts]
+
+    family, tables, series = _models([model, *(item.to for item in switches)], sizes)
+    if not isinstance(model, OwnProcess):
+        between = () if series is None else (len(series),)
+        laws = _laws(innovations, (replicates, *between, int(lengths.max())))
+    elif stationary and isinstance(innovations, str) and innovations == "normal":
+        laws = model.laws()
+    else:
+        raise InputError(
+            f"the process {model.name} draws its own values: leave out innovations and start"
+        )
+
+    fields = {f"model {j}": table for j, table in enumerate(tables)}
+    fields["law"] = _rows(laws.copy(data=np.arange(laws.size).reshape(laws.shape)))
+    for j, (item, size) in enumerate(zip(shifts, sizes, strict=True)):
+        each = [size]
+        if series is not None and "series" in size.dims:
+            each = [size.isel(series=i, drop=True) for i in range(len(series))]
+        fields[f"shift {j}"] = _rows(*each, last_before(item.at, lengths), item.steps(lengths))
+    fields["ends"] = ends
+    parts = matched(*(_own_replicates(field, replicates) for field in fields.values()))
+    # The sizes of all shifts come before their times.
+    order = [dim for part in (*tables, laws, *sizes, *parts) for dim in part.dims]
+    coords = {name: coord.variable for part in parts for name, coord in part.coords.items()}
+    held = {dim: part[dim].values for part in parts for dim in part.dims[:-1]}
+    scenario = Scenario(
+        family,
+        [item.add for item in shifts],
+        laws.values.ravel().tolist(),
+        checks.seed_value(seed),
+        stationary,
+        {str(dim): held[dim] for dim in order if dim in held and dim != "replicate"},
+        {name: part.variable for name, part in zip(fields, parts, strict=True)},
+    )
+    return scenario, coords, series
+
+
+def _models(
+    models: list[Any], sizes: list[xr.DataArray]
+) -> tuple[Family, list[xr.DataArray], Array | None]:
+    """The family, the rows of each stretch's models, and the labels of several series."""
+    if isinstance(models[0], OwnProcess):
+        if len(models) > 1:
+            raise InputError(
+                f"a ModelChange cannot run on from the process {models[0].name}: make that change "
+                "inside its function"
+            )
+        return Unfiltered(), [_rows(xr.DataArray(0))], None
+    if not any(isinstance(model, VARMA) for model in models):
+        if callable(models[0]):
+            raise InputError("the model is a plain function: put @aggstudy.process above it")
+        return Arima(), [model_table(model).transpose(..., ROW) for model in models], None
+    if not all(isinstance(model, VARMA) for model in models):
+        raise InputError("a ModelChange must keep the kind of model: give two VARMA or two ARIMA")
+    others = {f"change number {j}": item for j, item in enumerate([*models[1:], *sizes], start=1)}
+    series, tables, systems = series_labels(models[0], **others), [], []
+    for cells, own in map(systems_of, models):
+        tables.append(_rows(cells + len(systems)))
+        systems += own
+    return Varma(systems, len(series)), tables, series
+
+
+def _laws(given: Any, shape: tuple[int, ...]) -> xr.DataArray:
+    """The law of the innovations, over an axis if several are given."""
+    if isinstance(given, Mapping):
+        given = axis("innovations", given).copy(data=_objects(list(given.values())))
+    elif isinstance(given, list | tuple) and all(isinstance(item, str) for item in given):
+        given = axis("innovations", given)
+    if not isinstance(given, xr.DataArray) or given.dtype.kind not in "UOT":
+        return xr.DataArray(_objects([as_innovations(given, shape)]).reshape(()))
+    laws = _objects([as_innovations(item, shape) for item in given.values.ravel().tolist()])
+    return given.copy(data=laws.reshape(given.shape))
+
+
+def _objects(items: list[Any]) -> Array:
+    return np.fromiter(items, object, len(items))
+
+
+def _rows(*arrays: xr.DataArray) -> xr.DataArray:
+    """`arrays` side by side, as a field."""
+    first, *_ = spread = broadcast(*arrays)
+    values = np.stack([array.values for array in spread], axis=-1)
+    return xr.DataArray(values, first.coords, (*first.dims, ROW))
+
+
+def _own_replicates(field: xr.DataArray, replicates: int) -> xr.DataArray:
+    if "replicate" not in field.dims:
+        return field.drop_vars("replicate", errors="ignore")
+    if not np.array_equal(field["replicate"], np.arange(replicates)):
+        raise InputError(
+            f"the model has {field.sizes['replicate']} replicates of its own, which must be "
+            f"numbered as the {replicates} to simulate: to simulate many series from each, "
+            "rename that dimension, as fit.rename(replicate='estimate')"
+        )
+    return field

@@ -1,0 +1,59 @@
+"""A block: the numbered cells of one experiment."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aggstudy.studies.experiments.base import Experiment, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The cells of one experiment, with or without the change.
+
+    Cells are numbered in C order over `sizes`, whose last two dimensions are m and the method:
+    neighbours then share their simulated series.
+    """
+
+    name: str
+    experiment: Experiment
+    changed: bool
+    sizes: Mapping[str, int]
+    variables: Mapping[str, Variable]
+    null: "Block | None" = None
+
+    @property
+    def cells(self) -> int:
+        """How many cells there are."""
+        return math.prod(self.sizes.values())
+
+    @cached_property
+    def fields(self) -> dict[str, slice]:
+        """Where each record lies among the numbers kept of one replicate."""
+        records = self.experiment.records
+        ends = [0, *itertools.accumulate(math.prod(record.shape) for record in records.values())]
+        return {
+            name: slice(*pair) for name, pair in zip(records, itertools.pairwise(ends), strict=True)
+        }
+
+    @property
+    def width(self) -> int:
+        """How many numbers are kept of one replicate."""
+        return max(int(field.stop) for field in self.fields.values())
+
+    def position(self, cells: Any) -> dict[str, Any]:
+        """The index of the cells along each dimension."""
+        return dict(
+            zip(self.sizes, np.unravel_index(cells, tuple(self.sizes.values())), strict=True)
+        )
+
+    def number(self, position: Mapping[str, Any]) -> Any:
+        """The cells at a position, which may have further dimensions."""
+        return np.ravel_multi_index(
+            [position[dim] for dim in self.sizes], tuple(self.sizes.values())
+        )

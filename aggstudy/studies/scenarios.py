@@ -1,0 +1,272 @@
+"""A study's settings as axes, models and changes: the arguments that `simulate` takes."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.engine.families import Varma
+from aggstudy.engine.innovations import named_law
+from aggstudy.engine.scenario import Aggregation, Scenario
+from aggstudy.errors import InputError
+from aggstudy.kernels import random
+from aggstudy.kernels.compiled import Array
+from aggstudy.labelled import checks
+from aggstudy.labelled.axes import axis, axis_labels, broadcast
+from aggstudy.models.arima import ARIMA, expand_roots
+from aggstudy.models.varma import VARMA
+from aggstudy.models.weights import block_weights
+from aggstudy.simulation.building import build_scenario
+from aggstudy.simulation.changes import (
+    Change,
+    GradualShift,
+    LevelShift,
+    ModelChange,
+    Outlier,
+    SlopeChange,
+)
+from aggstudy.simulation.own import OwnProcess
+from aggstudy.studies.code import Code
+from aggstudy.studies.sections import ChangeSection, ProcessSection, VectorSection, names_in
+from aggstudy.studies.settings import Settings
+
+
+class Grid:
+    """Every named parameter, as a labelled array along its axis.
+
+    An axis given as a table links several parameters, which then move together.
+    """
+
+    def __init__(self, settings: Settings, code: Code) -> None:
+        self.settings, self.code = settings, code
+        self.axes: dict[str, xr.DataArray] = {}
+        self.parameters: dict[str, xr.DataArray] = {}
+        if "m" in settings.axes:
+            raise InputError("m is not set in [axes]: move m = [...] above the first [section]")
+        listed = [
+            ("innovations", settings.innovations),
+            ("n", settings.n),
+            *(("at", change.at) for change in settings.changes),
+            ("how", settings.how),
+            ("m", np.atleast_1d(settings.m).tolist()),
+        ]
+        for name, values in [*settings.axes.items(), *listed]:
+            if isinstance(values, list | dict):
+                self._add(name, values)
+
+        n, m = broadcast(self._numbers("n", settings.n), self.axes["m"])
+        checks.wholes("n", n.values, 1)
+        checks.wholes("m", m.values, 1)
+        if settings.count == "original" and (m > n).any():
+            raise InputError(
+                f"m = {int(m.max())} is larger than n = {int(n.min())}, the length of the series: "
+                f"m must be from 1 to {int(n.min())}"
+            )
+        self.lengths = n * m.astype(float)
+        if settings.count == "original":
+            self.lengths = self._numbers("n", settings.n)
+
+    def _add(self, name: str, values: list[Any] | Mapping[str, list[Any]]) -> None:
+        columns = dict(values) if isinstance(values, Mapping) else {name: values}
+        lengths = {len(column) for column in columns.values()}
+        if len(lengths) != 1:
+            raise InputError(f"the lists of [axes.{name}] must all have the same length, 1 or more")
+        labels = axis(name, columns.pop(name, range(1, lengths.pop() + 1)))
+        linked = {key: _column(key, column) for key, column in columns.items()}
+        labels = labels.assign_coords({k: (name, v, {"long_name": k}) for k, v in linked.items()})
+        self.axes[name] = labels
+        for key in (name, *linked):
+            if key in self.parameters or not re.fullmatch(r"[^\W\d]\w*", key):
+                raise InputError(
+                    f"the axis name {key!r} is not allowed: use each name once, with letters, "
+                    "digits and underscores, and a letter first"
+                )
+            self.parameters[key] = labels[key]
+
+    def dims(self, *settings: Any) -> set[str]:
+        """The axes along which the parameters vary that `settings` name."""
+        names = self.parameters.keys() & names_in(list(settings))
+        return {str(self.parameters[name].dims[0]) for name in names}
+
+    def series_dims(self, changed: bool) -> set[str]:
+        """The axes of the aggregated series. They are known before any model is built."""
+        s = self.settings
+        own = {"n": s.n, "how": s.how, "innovations": s.innovations}
+        named = [key if isinstance(value, list) else value for key, value in own.items()]
+        if changed:
+            named += ["at" for change in s.changes if isinstance(change.at, list)]
+        return self.dims("m", named, s.model, s.series_weights, s.changes * changed)
+
+    def scenario(self, changed: bool) -> Scenario:
+        """The series with their changes, on a random stream of their own; or without."""
+        settings = self.settings
+        arguments = self._arguments(settings.model, "model")
+        model = self._model(settings.model, arguments)
+        scenario, *_ = build_scenario(
+            model,
+            self.lengths,
+            settings.replicates,
+            random.derived_seed(settings.seed, random.ALTERNATIVE) if changed else settings.seed,
+            list(self._changes(arguments)) if changed else None,
+            self._innovations(),
+            settings.start,
+        )
+        if foreign := scenario.sizes.keys() - self.series_dims(changed):
+            raise InputError(f"the process has its own axis {min(foreign)!r}: move it to [axes]")
+        several = isinstance(scenario.family, Varma)
+        return self._aggregated(scenario, scenario.family.k if several else None)
+
+    def _resolve(self, key: str, setting: Any) -> Any:
+        """`setting`, with each axis name replaced by its labelled values."""
+        if isinstance(setting, list):
+            return [self._resolve(key, item) for item in setting]
+        if not isinstance(setting, str):
+            return setting
+        if setting not in self.parameters or setting == "m":
+            names = [name for name in self.parameters if name != "m"]
+            raise InputError(
+                f"{key} = {setting!r} is neither a number nor an axis: define it under [axes]. "
+                + (checks.suggestion(setting, names) if names else "")
+            )
+        return self.parameters[setting]
+
+    def check_names(self) -> None:
+        """Refuse a name that stands for a number, and is no axis."""
+        settings = self.settings
+        sections = {"model": [settings.model], "change": settings.changes}
+        for where, section in ((key, item) for key, own in sections.items() for item in own):
+            for key, value in section if not isinstance(section, ProcessSection) else ():
+                self._resolve(f"{where}.{key}", list(names_in(value)))
+
+    def _numbers(self, key: str, setting: Any) -> xr.DataArray:
+        """A number, or an axis of numbers. A list is the axis that has the key's name."""
+        name = key.rpartition(".")[2]
+        values = xr.DataArray(self._resolve(key, name if isinstance(setting, list) else setting))
+        checks.numeric(key, values.values)
+        return values
+
+    def _texts(self, key: str) -> xr.DataArray:
+        """A top-level text, which may be a list or the name of an axis."""
+        setting = getattr(self.settings, key)
+        name = key if isinstance(setting, list) else setting
+        return self.parameters[name] if name in self.parameters else xr.DataArray(name)
+
+    def _innovations(self) -> Any:
+        names = self._texts("innovations")
+        laws = [
+            name if named_law(name) else self.code.get(name, name)
+            for name in map(str, names.values.flat)
+        ]
+        return names.copy(data=np.fromiter(laws, object)) if names.ndim else laws[0]
+
+    def _arguments(self, section: Any, where: str) -> dict[str, Any]:
+        """A model section's keys as the arguments of its constructor."""
+        given = section.model_dump(exclude_none=True)
+        if isinstance(section, ProcessSection):
+            del given["process"]
+            named = (k for k, v in given.items() if isinstance(v, str) and v in self.parameters)
+            return given | {key: self._resolve(f"{where}.{key}", given[key]) for key in named}
+        arguments = {key: self._resolve(f"{where}.{key}", value) for key, value in given.items()}
+        for part, sign in (("ar", -1), ("ma", 1)):
+            if (roots := arguments.pop(f"{part}_roots", None)) is not None:
+                if part in arguments:
+                    raise InputError(f"[{where}] has both {part} and {part}_roots: give only one")
+                arguments[part] = [sign * term for term in expand_roots(part, roots)]
+        return arguments
+
+    def _model(self, section: Any, arguments: dict[str, Any]) -> Any:
+        if isinstance(section, ProcessSection):
+            process = self.code.get(section.process)
+            if not isinstance(process, OwnProcess):
+                raise InputError(
+                    f"the study needs the process {section.process!r}: give the file that defines "
+                    "it under @aggstudy.process, with --code FILE, or with code= in Python"
+                )
+            return process(**arguments)
+        if not isinstance(section, VectorSection):
+            return ARIMA(**arguments, inadmissible=self.settings.inadmissible or "error")
+        if self.settings.inadmissible == "nan":
+            raise InputError(
+                "inadmissible is for ARIMA grids: give a VARMA's points as linked axes"
+            )
+        return VARMA(**arguments)
+
+    def _changes(self, arguments: dict[str, Any]) -> Iterator[Change]:
+        """Each change of the model starts from the `arguments` that the one before it left."""
+        for change in self.settings.changes:
+            at = self._numbers("change.at", change.at)
+            checks.fractions("change.at", at.values)
+            given = change.model_dump(exclude={"at"}, exclude_none=True).keys()
+            if not given or (change.until is not None and change.level is None):
+                raise InputError(
+                    "[change] changes nothing: give level (perhaps with until), slope, outlier, "
+                    "variance_ratio, ar_step or model"
+                )
+            for key, kind in {
+                "level": LevelShift,
+                "slope": SlopeChange,
+                "outlier": Outlier,
+            }.items():
+                if key in given:
+                    size = self._numbers(f"change.{key}", getattr(change, key))
+                    if key == "level" and "until" in given:
+                        yield GradualShift(size, at, self._numbers("change.until", change.until))
+                    else:
+                        yield kind(size, at)
+            if given & {"model", "ar_step", "variance_ratio"}:
+                arguments = self._after(change, arguments)
+                try:
+                    yield ModelChange(self._model(self.settings.model, arguments), at)
+                except InputError as error:
+                    raise InputError(f"after the change, {error}") from None
+
+    def _after(self, change: ChangeSection, before: dict[str, Any]) -> dict[str, Any]:
+        model = self.settings.model
+        after = before | (self._arguments(change.model, "change.model") if change.model else {})
+        if isinstance(model, ProcessSection) or isinstance(change.model, ProcessSection):
+            raise InputError("a process has no model to change: make the change in its function")
+        if isinstance(model, VectorSection):
+            stepped = change.ar_step is not None or change.variance_ratio is not None
+            if stepped or after.keys() - VectorSection.model_fields.keys():
+                raise InputError("change a VARMA with model = {...}, which has its new matrices")
+        elif isinstance(change.model, VectorSection):
+            raise InputError("change.model has matrices, but [model] is that of one series")
+        if change.ar_step:
+            ar = [*after.get("ar", []), *[0.0] * len(change.ar_step)]
+            for lag, step in enumerate(change.ar_step):
+                ar[lag] = ar[lag] + self._numbers("change.ar_step", step)
+            after["ar"] = ar[: max(len(after.get("ar", [])), len(change.ar_step))]
+        if change.variance_ratio is not None:
+            ratio = self._numbers("change.variance_ratio", change.variance_ratio)
+            after["sigma2"] = after.get("sigma2", 1.0) * ratio
+        return after
+
+    def _aggregated(self, scenario: Scenario, k: int | None) -> Scenario:
+        """The `k` series of a VARMA are added, unless `weights` do that."""
+        settings, shares = self.settings, self.settings.series_weights
+        added = any(isinstance(row, list) for row in settings.weights or ())
+        if shares is not None and (added or len(shares) != k):
+            raise InputError(
+                f"series_weights = {shares} is not allowed: give one for each series of a VARMA, "
+                "and no matrix of weights"
+            )
+        each = [self._numbers("series_weights", share) for share in shares or [1] * (k or 0)]
+        how, m, *each = broadcast(self._texts("how"), self.axes["m"], *each)
+        found = np.empty(m.shape, object)
+        for index in np.ndindex(m.shape):
+            order = m.values.item(index)
+            block = block_weights(order, how.values.item(index), settings.weights, k)
+            if k and not added:
+                both = np.outer(block.values, [share.values[index] for share in each])
+                block = type(block)(block_weights(order, "sum", both, k).values, block.divisor)
+            found[index] = Aggregation(block)
+        dims = [str(dim) for dim in m.dims]
+        return scenario.aggregated(found, dims, {dim: m[dim].values for dim in dims})
+
+
+def _column(name: str, values: Iterable[Any]) -> Array:
+    """The values of a linked parameter, which may repeat."""
+    axis_labels(name, list(dict.fromkeys(values)))
+    return np.array(values)
