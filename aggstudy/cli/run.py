@@ -72,7 +72,7 @@ def run(
     from aggstudy.studies.dry_run import describe
     from aggstudy.studies.precision import Target
     from aggstudy.studies.progress import compile_notice
-    from aggstudy.views import cube, tables
+    from aggstudy.views import screen
 
     if output is not None and output.resolve() in {Path(p).resolve() for p in (study, code) if p}:
         raise InputError(
@@ -119,12 +119,7 @@ def run(
             typer.echo(f"Interrupted.{advice}", err=True)
             raise typer.Exit(130) from None
 
-    typer.echo(tables.wide(result, tables.choose(result, None), most=100).render())
-    if output is not None:
-        typer.echo(f"\nSaved {output}, with {', '.join(cube.figures(result))}.")
-        typer.echo(
-            f"Look further with: aggstudy show {output} --var NAME, or aggstudy explore {output}"
-        )
+    typer.echo(screen.summary(result, output))
     if not result.attrs.get("target_mcse_reached", 1):
         raise typer.Exit(1)
 

@@ -77,9 +77,8 @@ def summarise(
     batched = batch_variables(block)
     bands = [f"{name}_batches" for name in montecarlo.BANDS["both"]]
     admissible = design.admissible(block)[cells]
-    for name, array in figures[block.name].items():
-        counts = replicates if name.endswith("_failed") else 0
-        array[cells[~admissible]] = np.nan if array.dtype.kind == "f" else counts
+    for array in figures[block.name].values():
+        array[cells[~admissible]] = np.nan if array.dtype.kind == "f" else 0
     cells = cells[admissible]
     for low in range(0, len(cells), step):
         batch = cells[low : low + step]

@@ -48,7 +48,7 @@ def run(
     keep_replicates: bool | None = None,
     target_mcse: float | Mapping[str, float] | None = None,
     max_replicates: int = 1_000_000,
-    progress: bool = False,
+    progress: bool | None = None,
     code: CodeLike = None,
 ) -> xr.Dataset:
     """Run a study, and return its result.
@@ -80,8 +80,8 @@ def run(
         ``{"power": 0.005}``, holds only the named figures to their targets.
     max_replicates : int
         Where `target_mcse` gives up. The attribute ``target_mcse_reached`` tells whether it did.
-    progress : bool
-        Show a progress bar and notes on standard error.
+    progress : bool, optional
+        Show a progress bar and notes. By default, only a long run in a notebook shows its bar.
     code : path, list or dict, optional
         Your own statistics, processes and innovations that the study names; see `Study`.
 

@@ -1,5 +1,7 @@
 """`Study`: a checked study, from a file or from Python."""
 
+import html
+import json
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
@@ -111,6 +113,21 @@ class Study(Settings):
         """
         code = self._code | offered(settings.pop("code", None))
         return type(self)(code=code, **{**self.model_dump(exclude_none=True), **settings})
+
+    def _repr_html_(self) -> str:
+        settings = json.loads(self.to_json())
+        title, description = (html.escape(settings.pop(key)) for key in ("title", "description"))
+        entries: dict[str, Any] = {}
+        for key, value in settings.items():
+            own = value if isinstance(value, dict) else {"": value}
+            entries |= {f"{key}.{name}".rstrip("."): item for name, item in own.items()}
+        rows = "".join(
+            f'<tr><th>{html.escape(key)}</th><td style="text-align:left">'
+            f"{html.escape(json.dumps(value, ensure_ascii=False))}</td></tr>"
+            for key, value in entries.items()
+            if value != []
+        )
+        return f"<p><b>{title or 'Study'}</b></p><p>{description}</p><table>{rows}</table>"
 
 
 def design(study: Study) -> Design:

@@ -23,7 +23,7 @@ def stop_before_saving(study, output, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runner, "save", interrupt)
+        patch.setattr(runner.netcdf, "write", interrupt)
         ag.run(study, output)
 
 
