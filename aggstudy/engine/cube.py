@@ -51,7 +51,7 @@ class View:
         size = AGGREGATED_CHUNK_SIZE if "aggregation" in self.scenario.fields else CHUNK_SIZE
         steps = self._steps(size // self.length, size, TILE)
         function = partial(_padded, self.length)
-        (array,) = self._mapped(function, [], [np.empty((0, self.length))], [], steps)
+        (array,) = self._mapped(function, [], [np.empty((0, self.length))], [], steps, 0)
         return Cube.showing(array, self)
 
     def map(
@@ -72,7 +72,8 @@ class View:
         series = int(min(work / self.length, MOST_NUMBERS / width) / further)
         cells = MOST_GATHERED // (self.scenario.sizes.get("replicate", 1) * further)
         steps = self._steps(series, cells, tile_lanes(self.length))
-        return self._mapped(function, has_rows[1:], samples, arrays[1:], steps)
+        added = len(shapes[0]) - len(self.dims)
+        return self._mapped(function, has_rows[1:], samples, arrays[1:], steps, added)
 
     def _steps(self, series: int, cells: int, lanes: int) -> dict[str, int]:
         """Chunks of about `series`: as many `cells` as fit, since they share their draws."""
@@ -92,13 +93,11 @@ class View:
         samples: Sequence[Array],
         arrays: Sequence[Any],
         steps: dict[str, int],
+        added: int,
     ) -> tuple[Any, ...]:
         """A block gets its indices and the lazy fields as arguments, and the rest with the call."""
-        scenario = self.scenario
-        rank = max(
-            [len(self.dims), *(np.ndim(a) - r for a, r in zip(arrays, has_rows, strict=True))]
-        )
-        loop = (*self.dims, *(f"{ROW} {axis}" for axis in range(len(self.dims), rank)))
+        scenario, rank = self.scenario, len(self.dims) + added
+        loop = (*self.dims, *(f"{ROW} {axis}" for axis in range(added)))
 
         def chunked(array: Any, row: bool) -> Any:
             chunks = [steps.get(dim, -1) for dim in loop[rank - np.ndim(array) + row :]] + [
@@ -120,6 +119,7 @@ class View:
             replace(self, scenario=replace(scenario, fields=fields)),
             {name: field.dims for name, field in lazy.items()},
             len(arrays),
+            added,
             function,
         )
         return blockwise(task, [row for _, row in given], samples, *(chunked(*g) for g in given))
@@ -132,6 +132,7 @@ class _Task:
     view: View
     lazy: dict[str, tuple[Any, ...]]
     count: int
+    added: int
     function: Callable[..., tuple[Array, ...]]
 
     def __call__(self, *blocks: Array) -> tuple[Array, ...]:
@@ -144,27 +145,28 @@ class _Task:
             held = [dim for dim in dims if dim in own]
             shape = [*(scenario.sizes[dim] for dim in held), -1]
             fields[name] = xr.Variable((*held, ROW), block.reshape(shape))
-        cells = Cells(replace(scenario, fields=fields), dims)
+        cells = Cells(replace(scenario, fields=fields), dims, self.added)
         return self.function(cells, *blocks[len(blocks) - self.count :])
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """One block of a cube, whose series are not drawn yet."""
+    """One block of a cube, whose series are not drawn yet.
+
+    After its `dims` come `added` axes of length 1, along which only a method's inputs vary.
+    """
 
     scenario: Scenario
     dims: tuple[str, ...]
+    added: int = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the block, without time."""
-        return tuple(self.scenario.sizes[dim] for dim in self.dims)
+        return (*(self.scenario.sizes[dim] for dim in self.dims), *[1] * self.added)
 
     def groups(self, shape: tuple[int, ...], clock: Clock) -> list[tuple[Position, Group]]:
-        """The series of each cell, as flat indices into an array of `shape`, with their times.
-
-        That array may have further axes after the block's own.
-        """
+        """The series of each cell, as flat indices into an array of `shape`, with their times."""
         scenario, numbers = self.scenario, np.arange(math.prod(shape)).reshape(shape)
         dims = [dim for dim in self.dims if dim != "replicate"]
         if len(dims) < len(self.dims):

@@ -142,8 +142,7 @@ class _Block:
         drawn = isinstance(x, np.ndarray)
         arrays, has_rows = [*map(np.asarray, (replicate, *inputs))], [False, *self.inputs.values()]
         loops = [a.shape[:-1] if row else a.shape for a, row in zip(arrays, has_rows, strict=True)]
-        own = x.shape[:-1] if drawn else x.shape
-        shape = np.broadcast_shapes((*own, *[1] * (max(map(len, loops)) - len(own))), *loops)
+        shape = np.broadcast_shapes(x.shape[:-1] if drawn else x.shape, *loops)
         # Nothing is broadcast but the indices: pick[k][i] is the entry of array k for series i.
         flat = [a.reshape(-1, *a.shape[len(s) :]) for a, s in zip(arrays, loops, strict=True)]
         pick = [_entries(loop, shape) for loop in loops]

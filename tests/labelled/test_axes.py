@@ -41,6 +41,6 @@ def test_mismatched_labels_are_an_error_and_not_an_inner_join():
     other = ag.ARIMA(ar=[ag.axis("phi", [0.2, 0.3])])
     with pytest.raises(ag.InputError, match="labels of 'phi'"):
         ag.lr_test(x, other)
-    for wrong in (model.aggregate([1, 3]), model.aggregate([1, 3]).sel(m=1)):
+    for wrong in (model.aggregate([1, 2]), model.aggregate([1, 3]).sel(m=1)):
         with pytest.raises(ag.InputError, match="labels of 'm'"):
             ag.lr_test(x.sel(m=3), wrong)
