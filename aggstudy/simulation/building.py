@@ -12,7 +12,7 @@ from aggstudy.engine.scenario import ROW, Scenario
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import as_parameter, axis, broadcast, matched, swept
+from aggstudy.labelled.axes import LONG_NAMES, as_parameter, axis, broadcast, matched, swept
 from aggstudy.models.arima import model_table
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.simulation.changes import ModelChange, Shift, as_changes, last_before
@@ -60,6 +60,8 @@ def build_scenario(
     # The sizes of all shifts come before their times.
     order = [dim for part in (*tables, laws, *sizes, *parts) for dim in part.dims]
     coords = {name: coord.variable for part in parts for name, coord in part.coords.items()}
+    if lengths.ndim and "n" not in coords:  # as for n = 100 * m
+        coords["n"] = xr.Variable(lengths.dims, lengths.values, {"long_name": LONG_NAMES["n"]})
     held = {dim: part[dim].values for part in parts for dim in part.dims[:-1]}
     scenario = Scenario(
         family,
