@@ -10,7 +10,13 @@ import math
 
 import numpy as np
 
-from aggstudy.changepoint.autoregression import ANYWHERE, NO_PATH, highest_order, select, selected_step
+from aggstudy.changepoint.autoregression import (
+    ANYWHERE,
+    NO_PATH,
+    highest_order,
+    select,
+    selected_step,
+)
 from aggstudy.kernels.autoregression import even_moments, least_squares, residuals
 from aggstudy.kernels.compiled import Floats, Ints, ints
 from aggstudy.kernels.step import SHORTEST, add_step, scan, without_step

@@ -1,5 +1,7 @@
 """`lr_test` and `cusum_test`: the tests of the mean on labelled data."""
 
+import contextlib
+import numbers
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -47,24 +49,26 @@ def _dated(test: Prepared, x: xr.DataArray, at: Any, dim: str) -> Prepared:
     """`test`, told how many observations each series has up to a time label `at`."""
     if all(own.options["at"] is None or is_fraction(own.options["at"]) for own in test.tests):
         return test
-    labels = at if isinstance(at, xr.DataArray) else xr.DataArray(np.array(at, object))
-    places = [_place(x, label, dim) for label in labels.to_numpy().flat]
-    stop = labels.copy(data=np.reshape(places, labels.shape))
+    if isinstance(at, xr.DataArray):
+        require_matching(x, at.drop_vars(dim, errors="ignore"))
+        places = [_place(x, label, dim) for label in at.to_numpy().flat]
+        stop: Any = at.drop_vars(dim, errors="ignore").copy(data=np.reshape(places, at.shape))
+    else:
+        stop = _place(x, at, dim)
     earlier = xr.DataArray(np.arange(x.sizes[dim]), dims=dim) < stop
-    require_matching(x, stop)
     return replace(test, inputs={**test.inputs, "before": (x.notnull() & earlier).sum(dim)})
 
 
 def _place(x: xr.DataArray, at: Any, dim: str) -> int:
-    times = x.get_index(dim)
-    try:
-        stop = int(times.slice_indexer(None, at).stop)
-    except (TypeError, KeyError, ValueError):
-        stop = 0
-    if isinstance(at, bool | np.bool_) or not (0 < stop < len(times) or is_fraction(at)):
+    times, stop = x.get_index(dim), 0
+    number = isinstance(at, numbers.Real)
+    if np.ndim(at) == 0 and number == (times.dtype.kind in "iuf") and not isinstance(at, bool):
+        with contextlib.suppress(TypeError, KeyError, ValueError):
+            stop = int(times.slice_indexer(None, at).stop)
+    if not (0 < stop < len(times) or is_fraction(at)):
         raise InputError(
             f"at = {at!r} is not allowed: give the last time before the change, from "
-            f"{times[0]} and before {times[-1]} (a date as text), or a fraction between 0 and 1"
+            f"{times[0]} and before {times[-1]} (a date as text), a fraction between 0 and 1, or an axis"
         )
     return stop
 

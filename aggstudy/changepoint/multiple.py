@@ -14,7 +14,7 @@ import xarray as xr
 from aggstudy.changepoint import segments, sieve
 from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.bootstrap import RESIDUAL, bootstrap_attrs, checked_draws, checked_seed
-from aggstudy.changepoint.mean import MeanTest
+from aggstudy.changepoint.mean import KnownLR, MeanTest
 from aggstudy.changepoint.options import sampled_series
 from aggstudy.changepoint.registry import prepare_test
 from aggstudy.changepoint.search import Search
@@ -209,17 +209,20 @@ def _require_two_segments(n: int, plan: SearchPlan) -> None:
 
 def _warn(x: xr.DataArray, result: xr.Dataset, test: ChangeTest, dim: str) -> None:
     trends, untested = [], False
+    of_mean = isinstance(test, MeanTest) and not isinstance(test, KnownLR)  # a model may drift
     for position, batch in sampled_series(x, dim):
         others = dict.fromkeys(result.status.dims, 0)
         own = result[["count", "location", "untested"]].isel(others | position)
+        if own["count"] < 0:
+            continue
         times = x.isel(position).dropna(dim)[dim].to_numpy()
         cuts = np.flatnonzero(np.isin(times, own["location"].to_numpy())) + 1
         pieces = np.split(batch.values, cuts)
         untested |= int(own["untested"]) > sum(np.ptp(piece) == 0 for piece in pieces if len(piece))
-        trends.append(isinstance(test, MeanTest) and segments.looks_like_trend(batch.values, cuts))
+        trends.append(of_mean and segments.looks_like_trend(batch.values, cuts))
     if sum(trends) > len(trends) / 4:
         warnings.warn(
-            "the series seems to have a trend, which find_changes cuts into steps: use "
+            "the series seems to have a trend, which find_changes can only cut into steps: use "
             "aggstudy.segment, which fits lines too, or take the trend out first",
             stacklevel=3,
         )

@@ -44,11 +44,9 @@ def unit_root_pvalue(values: Floats) -> float:
 def looks_like_trend(values: Floats, cuts: Ints) -> bool:
     """Whether a line describes a one-series tile better than, or on top of, steps at `cuts`.
 
-    Each description is judged by the BIC of an autoregression of what it leaves. The steps were
-    chosen to fit, so each beyond the first pays for its size and its date.
+    Each description is judged by the BIC of an autoregression of what it leaves. A step pays for
+    its size and its date. A line pays for its slope and half as much again, or twice on top.
     """
-    if not len(cuts):
-        return False
 
     def within(series: Floats) -> Floats:
         return np.concatenate([piece - piece.mean() for piece in np.split(series, cuts)])
@@ -60,7 +58,8 @@ def looks_like_trend(values: Floats, cuts: Ints) -> bool:
     z, price = standardise(floats(values))[0], math.log(len(values))
     t = np.arange(len(z))[:, None] - (len(z) - 1) / 2
     steps, line, both = criterion(within(z)), criterion(z, t), criterion(within(z), within(t))
-    return bool(line < steps + 2 * price * (len(cuts) - 1) or both < steps - 2 * price)
+    instead = len(cuts) and line + 1.5 * price < steps + 2 * price * len(cuts)
+    return bool(instead or both + 2 * price < steps)
 
 
 def model_outputs() -> dict[str, Output]:

@@ -17,18 +17,21 @@ from aggstudy.kernels import status
 from aggstudy.labelled.bridge import map_series
 from aggstudy.models.arima import model_table
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error")
 
 SCALE_FREE = {
     "lr-estimated": ag.lr_test,
     "cusum": ag.cusum_test,
     "cusum-hac": partial(ag.cusum_test, scale="hac"),
     "cusum-squares": ag.cusum_squares_test,
+    "cusum-squares-self": partial(ag.cusum_squares_test, scale="self"),
     "score-cusum": ag.score_cusum_test,
     "acf-cusum": ag.acf_cusum_test,
 }
 EVERY = SCALE_FREE | {
     "lr": partial(ag.lr_test, model=ag.ARIMA(ar=[0.5], ma=[0.2])),
+    "lr-exact": partial(ag.lr_test, model=ag.ARIMA(ar=[0.5, 0.2], ma=[0.2], d=1), start="exact"),
+    "lr-residual": partial(ag.lr_test, resample="residual"),
     "cusum-known": partial(ag.cusum_test, scale=2.0),
 }
 
@@ -96,14 +99,18 @@ def test_failed_draws_are_counted_and_left_out():
     assert pvalue[0] == (1 + 6) / (1 + 24) and np.isnan(pvalue[1])
 
 
-def test_a_known_model_gives_an_exact_test():
+@pytest.mark.parametrize("resample", ["wild", "residual"])
+def test_a_known_model_gives_an_exact_test(resample):
     model = ag.ARIMA(ar=[ag.axis("phi", [0.0, 0.9])], ma=[0.4], mean=3, sigma2=2)
     x = ag.simulate(model, 30, 2000, seed=1)
-    result = ag.lr_test(x, model, bootstrap=19, seed=1).compute()
+    test = partial(ag.lr_test, start="exact", bootstrap=19, seed=1, resample=resample)
+    result = test(x, model).compute()
     for alpha in (0.05, 0.5):
         size = (result.pvalue <= alpha).mean("replicate")
-        assert (abs(size - alpha) < 3.5 * standard_error(alpha, 2000)).all()
-    alone = ag.lr_test(x.sel(phi=0.0), ag.ARIMA(ma=[0.4], mean=3, sigma2=2), bootstrap=19, seed=1)
+        # A peak among the last few residuals can tie with its sign flips, and a tie never rejects.
+        excess = size - alpha if resample == "wild" else abs(size - alpha)
+        assert (excess < 3.5 * standard_error(alpha, 2000)).all()
+    alone = test(x.sel(phi=0.0), ag.ARIMA(ma=[0.4], mean=3, sigma2=2))
     np.testing.assert_array_equal(alone.pvalue, result.pvalue.sel(phi=0.0))
 
 

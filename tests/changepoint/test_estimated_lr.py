@@ -50,7 +50,7 @@ def test_the_nile_changed_after_1898():
 def test_a_larger_shift_never_loses_power(phi):
     x = ar_series([phi], 200, seed=1, count=400)
     x = x + ag.axis("shift", [1, 2, 4, 8, 50, 1e4]) * after(x, 100)
-    power = warp_rate("lr-estimated", x).values
+    power = warp_rate("lr-estimated", x, resample="residual").values
     assert (np.diff(power) > -0.03).all() and (power[3:] > 0.99).all()
     largest = ag.lr_test(x.sel(shift=1e4))
     assert (largest.location == 100).all()

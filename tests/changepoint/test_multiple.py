@@ -8,7 +8,7 @@ import aggstudy as ag
 from aggstudy.changepoint.registry import TESTS
 from aggstudy.kernels import status
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error")
 QUICK = {"bootstrap": 99, "fit": False, "level": None}
 
 
@@ -88,6 +88,43 @@ def test_a_constant_stretch_is_counted_as_untested():
     assert result.mu.isnull().values.tolist() == [False, True]
 
 
+@pytest.mark.parametrize("name", ["lr", "cusum"])
+@pytest.mark.parametrize("noise", [0, 1e-9, 1e-3])
+def test_steps_without_noise_are_found(name, noise):
+    x = np.repeat([2.0, 7, 3], 40) + noise * ar_series([], 120, seed=1)
+    result = ag.find_changes(x, name, 0.01, fit=False)
+    assert result.location.values.tolist() == result.upper.values.tolist() == [40, 80]
+
+
+def test_an_untested_part_never_reads_as_no_change():
+    def blind_to_parts(x):
+        return {"statistic": 0.0 if len(x) >= 120 else np.nan, "location": 59}
+
+    test, x = ag.statistic(blind_to_parts), ar_series([], 120, seed=1, count=2)
+    assert (ag.find_changes(x, test, **QUICK).status == status.SINGULAR).all()
+    with pytest.raises(ag.SeriesError):
+        ag.find_changes(x[0], test, **QUICK)
+    line = np.append(x[0, :60], 50 + 0.01 * np.arange(60))
+    with pytest.warns(UserWarning, match="no result on a part|trend") as caught:
+        assert ag.find_changes(line, **QUICK).location.values.tolist() == [60]
+    assert any("no result on a part" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("rise", [4, 40])
+def test_a_trend_is_warned_of(rise):
+    with pytest.warns(UserWarning, match="trend"):
+        ag.find_changes(ar_series([], 200, seed=1) + np.linspace(0, rise, 200), **QUICK)
+
+
+def test_the_scheme_may_be_wild():
+    x = ar_series([0.3], 100, seed=1)
+    x += 0.9 * after(x, 50)
+    for resample in ("wild", "residual"):
+        found = ag.find_changes(x, "cusum", 0.5, min_segment=30, resample=resample, **QUICK)
+        assert found.attrs["resample"] == resample and found["count"] == 1
+    assert ag.find_changes(x, **QUICK).attrs["resample"] == "residual"
+
+
 def test_a_rise_and_a_fall_do_not_mask_each_other():
     x = ar_series([], 150, seed=1, count=40)
     x = x + 3 * (after(x, 50) & ~after(x, 100))
@@ -130,7 +167,7 @@ def test_the_intervals_cover(name, count):
         ({"alpha": [0.1, 0.05]}, "one number"),
         ({"level": 95}, "level = 95"),
         ({"min_segment": 3}, "at least 10"),
-        ({"min_segment": 200}, "at least 400"),
+        ({"min_segment": 200}, "min_segment = 200 need at least 400. Pass min_segment=150"),
     ],
 )
 def test_bad_options(options, message):
