@@ -7,6 +7,7 @@ step, so any installs, processes and processors can share a folder.
 """
 
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -16,7 +17,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -92,6 +93,19 @@ def attach(dispatcher: Any) -> None:
         path = _file(function.__module__)
         if path and (found := sources(function.__module__, path)):
             dispatcher._cache = _Cache(dispatcher, found)
+    dispatcher._compiler.compile = _without_collection()(dispatcher._compiler.compile)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the cycle collector, which would take a tenth of the time of a missed entry."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _say_once(topic: str, message: str) -> None:
