@@ -1,7 +1,7 @@
 """`disaggregate`: the series behind its aggregates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,19 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.estimation.fitting import fit
 from aggstudy.estimation.likelihood import beta_output
+from aggstudy.estimation.placement import on_finer_clock, with_regressors
 from aggstudy.forecasting.predict import half_width
-from aggstudy.kernels.compiled import Bools, Floats, Ints
+from aggstudy.kernels.compiled import Bools
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.calendar import PERIODS, step_in_days
-from aggstudy.labelled.clock import Clock, as_index
-from aggstudy.labelled.finer import finer
+from aggstudy.labelled.calendar import PERIODS
 from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.pattern import HOW, Pattern
 from aggstudy.labelled.regressors import Regressors
 from aggstudy.labelled.series import SeriesLike, as_series, clock_of
-from aggstudy.labelled.spans import read_spans, spread, widened
 from aggstudy.models.arima import model_table
 from aggstudy.models.design import pattern_of
 from aggstudy.models.smoothing import effect_inputs, effects_of, estimate_targets
-from aggstudy.models.weights import LONGEST
 
 _LONG_NAMES = {
     "estimate": "estimate of the original series",
@@ -118,17 +115,22 @@ def disaggregate(
         checks.choice("dated", dated, ("start", "end"))
     elif isinstance(x, pd.Series) and isinstance(x.index, pd.PeriodIndex):
         dated = "start"
-    z, (fine, span) = half_width(level), _on_finer_clock(as_series(x, dim), m, span, dated, dim)
+    z, (fine, span) = half_width(level), on_finer_clock(as_series(x, dim), m, span, dated, dim)
     data = Observations.of(fine, dim, None, "skip", how, span)
     if regressors is not None:
-        data = _with_regressors(data, Regressors.of(regressors, clock_of(data.x, dim), dim, x))
+        data = with_regressors(data, Regressors.of(regressors, clock_of(data.x, dim), dim, x))
 
     known, outputs = model is not None, {}
     if known and (not np.array_equal(np.array(order), (1, 0, 0)) or seasonal_order is not None):
         raise InputError("model and the orders both say what the model is: give only one")
     if not known:
-        table = data.regressors and data.regressors.table
-        shown = {"regressors": table, "missing": "skip", "observed": how, "span": data.spans}
+        table = data.regressors.table if data.regressors else None
+        shown: dict[str, Any] = {
+            "regressors": table,
+            "missing": "skip",
+            "observed": how,
+            "span": data.spans,
+        }
         model = fit(data.x, order, seasonal_order, mean=mean, joint=False, dim=dim, **shown)
     afresh = not known or (mean is not None and checks.flag("mean", mean))
     data, inputs = effect_inputs(model, data, may_estimate=True)
@@ -185,71 +187,3 @@ class _Smooth:
             "beta": found["effects"][:, 1:],
             "status": found["status"],
         }
-
-
-def _on_finer_clock(
-    x: xr.DataArray, m: int | str, span: Any, dated: str | None, dim: str
-) -> tuple[xr.DataArray, Any]:
-    """The series with each value at the last finer time of its block, and the argument ``span``."""
-    clock = clock_of(x, dim)
-    if isinstance(m, str):
-        if _steps_by(clock, m):
-            return x, span
-    elif m == 1 or span is not None:
-        return x, m if span is None else span
-    if span is not None:
-        raise InputError(f"with span, x must lie on the finer clock, but its steps are no {m}s")
-    if "m" in x.dims and x.sizes["m"] > 1:
-        raise InputError("x holds aggregates for several m: select one, as x.sel(m=...)")
-
-    held = _held(x, dim) if x.chunks is None or not isinstance(m, str) else np.arange(x.sizes[dim])
-    distances = np.diff(clock.slots[held])
-    if not isinstance(m, str) and len(distances):
-        if np.gcd.reduce(distances) == m:
-            return x, m
-        if distances.max() == m and read_spans(clock, clock.slots[held]) is not None:
-            return x, None
-    if len(distances) and distances.min() > 1:
-        if x.chunks is not None:
-            raise InputError(
-                f"x has NaN between its values, but they are not {m} times apart: pass "
-                f"x.dropna({dim!r}, how='all')"
-            )
-        x, clock = x.isel({dim: held}), clock.take(held)
-    if not isinstance(m, str):
-        checks.require("m", m, m * x.sizes[dim] <= LONGEST, f"at most {LONGEST // x.sizes[dim]:,}")
-    fine, edges = finer(clock, m, dated)
-    ends, spans = edges[clock.slots + 1] - 1, np.full(len(fine.labels), np.nan)
-    spans[ends] = np.diff(edges)[clock.slots]
-    return spread(x, dim, ends, xr.Variable(dim, as_index(fine.labels))), spans
-
-
-def _steps_by(clock: Clock, period: str) -> bool:
-    """Whether the times of a clock are the given periods already."""
-    if clock.unit in ("position", "business"):
-        return period == "day" and clock.dates is not None and clock.step == 1
-    return clock.dated and abs(step_in_days(clock) / PERIODS[period] - 1) < 0.05
-
-
-def _held(x: xr.DataArray, dim: str) -> Ints:
-    """The times at which any series has a value. Of a lazy `x`, the first series tells them."""
-    others = [name for name in x.dims if name != dim]
-    if x.chunks is not None:
-        found = np.flatnonzero(x.isel(dict.fromkeys(others, 0)).notnull().values)
-        if len(found) > 1:
-            return found
-    return np.flatnonzero(x.notnull().any(others).values)
-
-
-def _with_regressors(data: Observations, regressors: Regressors) -> Observations:
-    """`data` with these regressors, on a clock that runs on as far as they do."""
-    clock, labels = clock_of(data.x, data.dim), regressors.table.indexes.get(data.dim)
-    n = len(clock.labels)
-    last = 0 if labels is None else int(np.nan_to_num(clock.slots_of(labels)).max())
-    if last < n:
-        return replace(data, regressors=regressors)
-    x = spread(data.x, data.dim, clock.slots, widened(clock, 0, last + 1, data.x[data.dim]))
-    spans: Floats | None = data.spans
-    if spans is not None:
-        spans = np.append(spans, np.full(last + 1 - n, np.nan))
-    return replace(data, x=x, regressors=regressors, spans=spans)

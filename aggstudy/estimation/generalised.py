@@ -4,6 +4,7 @@ At each point of the search, generalised least squares gives the mean, the regre
 coefficients and the variance, so the search runs over the ARMA coefficients alone.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,6 +14,7 @@ from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
 from aggstudy.kernels.hannan_rissanen import eliminate
 from aggstudy.kernels.kalman import cross_products
+from aggstudy.kernels.likelihood import LANES
 from aggstudy.kernels.maximise import Problem, Profile
 from aggstudy.labelled.batch import Batch
 from aggstudy.models.design import Design, triangle
@@ -101,14 +103,20 @@ class Regression(Problem):
 
     def costs(self, series: Ints, points: Floats) -> Floats:
         """Minus the log-likelihood of ``series[i]`` at ``points[i]``, but for a constant."""
-        most = max(_HELD // self.table.basis[0].size // 32, 1) * 32
-        parts = [slice(low, low + most) for low in range(0, max(len(series), 1), most)]
-        return np.concatenate(
-            [self.table.products(series[part], points[part], self.orders)[1] for part in parts]
-        )
+        parts = self._parts(series, points)
+        return np.concatenate([self.table.products(*part, self.orders)[1] for part in parts])
 
     def profile(self, series: Ints, points: Floats) -> Profile:
         """As `costs`, with the estimates that belong to each point, in the unit of the table."""
+        parts = (self._profile(*part) for part in self._parts(series, points))
+        return Profile(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+    def _parts(self, series: Ints, points: Floats) -> Iterator[tuple[Ints, Floats]]:
+        most = max(_HELD // self.table.basis[0].size // LANES, 1) * LANES
+        for low in range(0, max(len(series), 1), most):
+            yield series[low : low + most], points[low : low + most]
+
+    def _profile(self, series: Ints, points: Floats) -> Profile:
         table, hidden = self.table, int(self.table.design.hidden.sum())
         found, cost = table.products(series, points, self.orders)
         variance = found[-1, -1] / table.design.nobs

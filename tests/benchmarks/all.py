@@ -9,6 +9,7 @@ for name in [
     "sweeps",
     "models",
     "estimation",
+    "patterns",
     "change_tests",
     "reading",
     "explorer",
