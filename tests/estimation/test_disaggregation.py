@@ -241,3 +241,17 @@ def test_a_missing_total_is_never_taken_for_a_longer_block():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ag.InputError, match=message):
         ag.disaggregate(**({"x": YEARS, "m": 4} | options))
+
+
+def test_a_simulated_cube_gives_what_its_values_do():
+    model = ag.ARIMA(ar=[ag.axis("phi", [0.5, 0.9])], mean=1)
+    y, z = ag.aggregate(ag.simulate(model, 62, 3, seed=1), [1, 3]), np.sin(np.arange(66))
+    options = {"regressors": z, "observed": "sum"}
+    found = []
+    for x in (y, y.compute()):
+        fit = ag.fit(x, (1, 0, 0), **options)
+        ahead = ag.forecast(x, fit, 2, estimated_mean=True, **options)
+        found.append([fit, ahead, ag.disaggregate(x.sel(m=3), 3, regressors=z)])
+    for lazy, plain in zip(*found, strict=True):
+        assert lazy.status.chunks and not plain.status.any()
+        xr.testing.assert_equal(lazy.compute(), plain)
