@@ -37,13 +37,21 @@ _FLAGS = {
     ),
     "date_format": (
         "FORM",
-        "dmy, mdy or ymd for 01/02/03; excel or counter for numbers; none to ignore dates.",
+        "dmy, mdy or ymd for 01/02/03; excel or counter for numbers; none to ignore dates; "
+        "or a strptime pattern, such as %d%b%Y.",
     ),
     "decimal": ("MARK", "The decimal mark: '.' or ','."),
     "encoding": ("NAME", "The text's encoding, such as cp1250."),
     "sheet": ("NAME", "The sheet of a workbook, by name or position from 1."),
+    "lines": ("FIRST-LAST", "Read only these lines, as in 5-120 or 5-."),
+    "table": ("N", "Which of several tables below one another, from 1."),
+    "header": ("LINE", "The line with the columns' names, or 0 for none."),
+    "replace": ("OLD=NEW", "What a cell stands for, as in '<1=0.5' or -=0."),
+    "year_start": ("MONTH", "A fiscal year's first month: oct, same-oct or previous-oct."),
+    "start": ("DATE", "The first date of undated rows, such as 1995Q1."),
+    "frequency": ("NAME", "The step from --start, such as monthly or daily."),
 }
-_REPEATABLE = ("where", "missing_code")
+_REPEATABLE = ("where", "missing_code", "replace")
 _DEFAULTS = {"missing": "error", "repeated": "error"}
 
 
@@ -63,7 +71,10 @@ def with_flags(**defaults: str) -> Callable[[Command], Command]:
 
         @functools.wraps(command)
         def run(**typed: Any) -> None:
-            read = functools.partial(read_file, **{name: typed[name] for name in _FLAGS})
+            options = {name: typed[name] for name in _FLAGS}
+            if "frequency" in own and typed["start"] is None:  # it is then the command's alone
+                del options["frequency"]
+            read = functools.partial(read_file, **options)
             command(**{name: typed[name] for name in own}, read=read)
 
         parameters = [*own.values(), *added]
@@ -138,16 +149,23 @@ Sheet = Annotated[
 ]
 
 
-def read_file(file: str, *, where: Sequence[str] | None = None, **options: Any) -> "xr.DataArray":
+def read_file(file: str, **typed: Any) -> "xr.DataArray":
     """Call `read_series` with the options as typed. Each keyword has the same name there."""
-    selection: dict[str, str] = {}
-    for item in where or ():
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not key or not equals:
-            raise InputError(f"--where {item!r} is not KEY=VALUE: write it like country=France")
-        if selection.setdefault(key, value) != value:
-            raise InputError(f"--where gives {key!r} two values: one series is read at a time")
-
     from aggstudy.io.reading import read_series
 
-    return read_series(file, where=selection, **options)
+    for name in ("where", "replace"):
+        if isinstance(typed.get(name), list):
+            typed[name] = _pairs(name, typed[name])
+    return read_series(file, **typed)
+
+
+def _pairs(name: str, items: Sequence[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in items:
+        parts = item.partition("=") if name == "where" else item.rpartition("=")
+        key, equals, value = map(str.strip, parts)
+        if not equals or (name == "where" and not key):
+            raise InputError(f"--{name} {item!r} is not allowed: write it as {_FLAGS[name][0]}")
+        if pairs.setdefault(key, value) != value:
+            raise InputError(f"--{name} gives {key!r} two values: give one")
+    return pairs

@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import inspect
 import io
 import subprocess
 import sys
@@ -158,18 +159,29 @@ def test_the_options_of_a_command():
     app, found = typer.Typer(), []
 
     @app.command()
-    def command(
-        file: reading.File, where: reading.Where = None, missing_code: reading.MissingCode = None
-    ):
-        found.append(reading.read_file(file, where=where, missing_code=missing_code))
+    @reading.with_flags(missing="keep")
+    def command(file: reading.File, frequency: str = "daily", *, read: reading.Reader):
+        found.append(read(file))
 
-    rows = [f"{key},{year}" for key in ("a=1", "b") for year in (1995, 1996, 1997)]
-    text = table(rows, [-1, *squares(5)], "key,year,x")
-    CliRunner().invoke(app, ["-", "--where", "key=a=1", "--missing-code", "-1"], input=text)
-    check(found[0], dates("1996", 2), squares(2))
-    for where, expected in ((["key"], "KEY=VALUE"), (["a=1", "a=2"], "two values")):
-        with pytest.raises(ag.InputError, match=expected):
-            reading.read_file("-", where=where)
+    def run(text, *flags):
+        error = CliRunner().invoke(app, ["-", *flags], input=text).exception
+        return str(error) if error else found.pop()
+
+    rows = [f"{key},{year}" for key in ("a=1", "b") for year in range(1995, 2000)]
+    text = table(rows, [-1, "<=2", "", "-", *squares(6)], "key,year,x")
+    flags = ["--where", "key=a=1", "--missing-code", "-1", "--replace", "<=2=1", "--replace", "-=0"]
+    check(run(text, *flags), dates("1996", 4), [1, np.nan, 0, 0.5])
+    check(run("4\n2\n", "--start", "1995-01-31"), dates("1995-01-31", 2), [4, 2])
+    assert "KEY=VALUE" in run(text, "--where", "key")
+    assert "two values" in run(text, "--where", "a=1", "--where", "a=2")
+
+
+def test_every_option_has_a_flag():
+    @reading.with_flags()
+    def command(path: str, *, read: reading.Reader): ...
+
+    flags, options = (inspect.signature(f).parameters for f in (command, ag.read_series))
+    assert list(flags) == list(options)
 
 
 def test_the_options_import_nothing_heavy():

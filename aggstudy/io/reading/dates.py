@@ -2,33 +2,25 @@
 
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from aggstudy.errors import InputError
 from aggstudy.io.reading import periods
+from aggstudy.io.reading.cells import Integers, Mask
 from aggstudy.io.reading.grid import Column
+from aggstudy.io.reading.names import SHORT_MONTHS, month_number
 from aggstudy.io.reading.periods import Dates, calendar_days, date_form
 from aggstudy.io.reading.request import Request, option, shown
-from aggstudy.io.reading.shapes import Integers, Mask, Shapes
-from aggstudy.io.reading.words import month_number
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled.clock import read_clock, show_time
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _LATEST_SHORT_YEAR = 2049
-_FINEST_FIRST = (
-    ("day", periods.DAILY),
-    ("first", periods.DAILY),
-    ("week", periods.WEEKLY),
-    ("month", periods.MONTHLY),
-    ("name", periods.MONTHLY),
-    ("quarter", periods.QUARTERLY),
-    ("half", periods.HALF_YEARLY),
-    ("year", periods.ANNUAL),
-)
+# The part of a date that shows each frequency, from the annual to the daily.
+_SHOWN_BY = ("year", "half", "quarter", "month name", "week", "day first")
 
 Parts = defaultdict[str, Integers]
 
@@ -38,6 +30,11 @@ class Times(NamedTuple):
 
     labels: Array
     frequencies: Integers | None = None
+
+    @property
+    def finest(self) -> int:
+        """The highest of the frequencies."""
+        return periods.DAILY if self.frequencies is None else int(self.frequencies.max())
 
 
 def read_dates(column: Column, request: Request) -> Times:
@@ -59,47 +56,61 @@ def read_dates(column: Column, request: Request) -> Times:
 def check_real(wrong: Mask, column: Column) -> None:
     """Refuse the first cell that is no date."""
     if wrong.any():
-        row = wrong.argmax()
-        fault = "is not a date" if column.cells[row].strip() else "is an empty date"
+        fault = "is not a date" if column.cells.text(wrong.argmax()) else "is an empty date"
         raise InputError(
-            f"{column.at(row)} {fault}: write it like 1995-01-31, 1995-01, 1995Q1 or 1995, "
-            f"name another column of dates with {option('time')}, "
-            f"or number the rows instead with {option('date_format', 'none')}"
+            f"{column.at(wrong.argmax())} {fault}: write it like 1995-01-31, 1995-01, 1995Q1 or "
+            f"1995, give a pattern such as '%d%b%Y' with {option('date_format')}, name another "
+            f"column of dates with {option('time')}, or leave out its row with {option('lines')}"
         )
+
+
+def respelt(cell: str, pattern: str) -> str:
+    """Rewrite a date of a strptime pattern (and ``%q``) in a known spelling, or return ``""``."""
+    used = set(re.findall("%(.)", pattern))
+    if used & set("UVW") and not used & set("aAuw"):  # strptime ignores a week without its day
+        cell, pattern = f"{cell} 1", f"{pattern} %u"
+    pattern = pattern.replace("%q", "%m").replace("%Y", "%G" if "V" in used else "%Y")
+    try:
+        date = datetime.strptime(cell, pattern)
+    except (ValueError, re.error):
+        return ""
+    year = f"{date:%y}" if "y" in used else f"{date.year:04}"  # the century is settled later
+    if used & set("djUVWx"):
+        return f"{date.day} {SHORT_MONTHS[date.month]} {year} {date.timetz().isoformat()}"
+    if used & set("bBmq"):
+        return f"{f'Q{date.month}' if 'q' in used else SHORT_MONTHS[date.month]} {year}"
+    return f"{date.year:04}" if used & set("Yy") else ""
 
 
 def _parts(column: Column) -> Parts:
     """Cut every cell into its numbers. A part that a cell lacks is 0, or 1 for month and day."""
     size = len(column.cells)
-    parts: Parts = defaultdict(lambda: np.zeros(size, np.int64))
+    parts: Parts = defaultdict(lambda: np.zeros(size, np.int16), fraction=np.zeros(size, np.int32))
     parts["month"] += 1
     parts["day"] += 1
-    shapes = Shapes(column.cells)
-    for shape, rows in shapes.groups():
-        match = date_form(shape)
-        if match is None:
-            check_real(np.arange(size) == rows[0], column)
-        else:
-            for name, values in _parts_of_shape(match, shapes.characters(shape, rows)).items():
+    check_real(column.cells.by_shape(lambda shape: not date_form(shape)) > 0, column)
+    for shape, rows in column.cells.groups():
+        if match := date_form(shape):
+            for name, values in _parts_of_shape(match, column, rows).items():
                 parts[name][rows] = values
     return parts
 
 
-def _parts_of_shape(match: re.Match[str], characters: Array) -> dict[str, Integers | int]:
+def _parts_of_shape(match: re.Match[str], column: Column, rows: Integers) -> dict[str, Any]:
     written = {name: text for name, text in match.groupdict().items() if text}
-    found: dict[str, Integers | int] = {}
+    found: dict[str, Any] = {}
     for name, text in written.items():
         if text.endswith("0"):
             end, width = match.end(name), text.count("0")
-            digits = characters[:, end - width : end].astype(np.int64) - ord("0")
-            found[name] = digits @ 10 ** np.arange(width)[::-1]
-    frequency = next(frequency for name, frequency in _FINEST_FIRST if name in written)
+            digits = column.cells.characters(match.string, rows, range(end - width, end)) - ord("0")
+            found[name] = digits @ 10 ** np.arange(width, dtype="i4" if width > 4 else "i2")[::-1]
+    frequency = max(i for i, names in enumerate(_SHOWN_BY) if written.keys() & names.split())
     if "name" in written:
         found["month"] = month_number(written["name"]) or 0
     if number := written.keys() & {"quarter", "half"}:
         found["month"] = periods.first_month(found.pop(number.pop()), frequency)
     if "fraction" in written:
-        found["fraction"] *= 10 ** (6 - len(written["fraction"]))
+        found["fraction"] = found["fraction"] * np.int32(10 ** (6 - len(written["fraction"])))
     if "noon" in written:
         found["hour"] = found["hour"] % 12 + 12 * (written["noon"].lower() == "pm")
     if "zone" in written:
@@ -123,9 +134,9 @@ def _fiscal_years(parts: Parts, column: Column, request: Request) -> None:
     if short.any() and (parts["month"] == (year + 1) % 100)[short].all():
         parts["month"][short], parts["frequency"][short] = 1, periods.ANNUAL
         spans |= short
-    if spans.any():
+    if spans.any() and request.year_start is None:
         request.note(
-            f"Labels such as {shown(column.cells[spans.argmax()])} were read as years, "
+            f"Labels such as {shown(column.cells.text(spans.argmax()))} were read as years, "
             "dated 1 January of the year in which they begin."
         )
 
@@ -167,17 +178,27 @@ def _ordered_days(parts: Parts, column: Column, request: Request) -> Dates:
     readings = {order: _days(parts, order) for order in _ORDERS if order != "ymd" or year_may_lead}
     possible = {order: days for order, days in readings.items() if not np.isnat(days).any()}
     if not possible:
-        _refuse_impossible(readings, column)
+        not_day_first, not_month_first = np.isnat(readings["dmy"]), np.isnat(readings["mdy"])
+        check_real(not_day_first & not_month_first, column)
+        raise InputError(
+            f"{column.at(not_month_first.argmax())} has the day first, but "
+            f"{column.at(not_day_first.argmax())} has the month first: write them alike"
+        )
     order, days = next(iter(possible.items()))
-    if all((other == days).all() for other in possible.values()):
+    if not (differing := np.any([other != days for other in possible.values()], axis=0)).any():
         if len(possible) == 1:
             request.note(f"The dates have the {_ORDERS[order]}: no other order fits them all.")
         return days
     even = [order for order, days in possible.items() if _evenly_spaced(days)]
-    if len(even) > 1 and all((possible[other] == possible[even[0]]).all() for other in even):
-        even = even[:1]
-    if len(even) != 1:
-        _refuse_ambiguous(possible, column)
+    if not even or any((possible[other] != possible[even[0]]).any() for other in even):
+        choices = ", or ".join(
+            f"{show_time(days[differing.argmax()])} with {option('date_format', order)}"
+            for order, days in possible.items()
+        )
+        raise InputError(
+            f"{column.at(differing.argmax())} is ambiguous, as the day or the month may come "
+            f"first. Read it as {choices}"
+        )
     request.note(
         f"The dates were read with the {_ORDERS[even[0]]}, the only order that spaces them "
         f"evenly. If that is wrong, give {option('date_format')}."
@@ -186,44 +207,20 @@ def _ordered_days(parts: Parts, column: Column, request: Request) -> Dates:
 
 
 def _evenly_spaced(days: Dates) -> bool:
-    return read_clock(np.sort(pd.unique(days.astype("M8[s]")))).skipped == 0
-
-
-def _refuse_impossible(readings: dict[str, Dates], column: Column) -> None:
-    not_day_first, not_month_first = np.isnat(readings["dmy"]), np.isnat(readings["mdy"])
-    check_real(not_day_first & not_month_first, column)
-    raise InputError(
-        f"{column.at(not_month_first.argmax())} has the day first, but "
-        f"{column.at(not_day_first.argmax())} has the month first: write them alike"
-    )
-
-
-def _refuse_ambiguous(possible: dict[str, Dates], column: Column) -> None:
-    first, *others = possible.values()
-    row = np.any([days != first for days in others], axis=0).argmax()
-    choices = ", or ".join(
-        f"{show_time(days[row])} with {option('date_format', order)}"
-        for order, days in possible.items()
-    )
-    raise InputError(
-        f"{column.at(row)} is ambiguous, as the day or the month may come first. "
-        f"Read it as {choices}"
-    )
+    return read_clock(np.unique(days).astype("M8[s]")).skipped == 0
 
 
 def _with_clock(days: Dates, parts: Parts, column: Column, request: Request) -> Dates:
     dates: Dates = days.astype("M8[s]")
     if "hour" not in parts:
         return dates
-    seconds = parts["hour"] * 3600 + parts["minute"] * 60 + parts["second"]
+    seconds = parts["hour"] * np.int32(3600) + parts["minute"] * 60 + parts["second"]
     check_real((seconds > 86400) | (parts["minute"] > 59) | (parts["second"] > 59), column)
     # Daily data follows the wall clock across daylight saving; finer data follows UTC.
     if np.ptp(parts["zone"]) and np.ptp(seconds):
-        seconds = seconds - parts["zone"] * 60
+        seconds = seconds - parts["zone"] * np.int32(60)
         request.note("The times have several UTC offsets, and were converted to UTC.")
     elif parts["zone"].any():
         request.note("The times are the file's local times, without their UTC offset.")
     dates = dates + seconds
-    if parts["fraction"].any():
-        return np.asarray(dates.astype("M8[us]") + parts["fraction"])
-    return dates
+    return dates.astype("M8[us]") + parts["fraction"] if parts["fraction"].any() else dates

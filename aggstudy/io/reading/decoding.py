@@ -1,4 +1,4 @@
-"""From bytes to text with plain line ends."""
+"""From any encoding to UTF-8 with plain line ends."""
 
 import codecs
 import re
@@ -18,29 +18,30 @@ _NOT_WESTERN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb180
 _SAMPLE = 1 << 16
 
 
-def decode(data: bytes, request: Request) -> str:
+def decode(data: bytes, request: Request) -> bytes:
     """Decode by the byte-order mark, the user's encoding, UTF-8 or a code page, in that order."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or request.encoding or _unmarked_utf16(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        if encoding or not data.isascii():
+            data = data.decode(encoding or "utf-8").encode(errors="replace")
     except LookupError:
         raise InputError(
             f"{encoding!r} is not a known encoding: give one such as {option('encoding', 'cp1252')}"
         ) from None
     except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
         if encoding:
-            line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"line {line} is not {encoding} text (byte {data[error.start]:#04x}): "
                 f"save the file as UTF-8, or name its encoding with {option('encoding')}"
             ) from None
-        text = _code_page_text(data, error.start, request)
-    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    _check_table(text)
-    return text
+        data = _code_page_text(data, error.start, line, request).encode()
+    data = data.rstrip(b"\x00\x1a").replace(codecs.BOM_UTF8, b"")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    _check_table(data)
+    return data if data.endswith(b"\n") else data + b"\n"
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -51,18 +52,16 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _code_page_text(data: bytes, first_foreign: int, request: Request) -> str:
+def _code_page_text(data: bytes, first_foreign: int, line: int, request: Request) -> str:
     """Choose a code page. Digits are the same in all of them, so only names are at stake."""
     mended = data[: first_foreign + _SAMPLE].decode(errors="replace")
     broken = mended.count("\ufffd")
     if len(mended) - len(mended.encode("ascii", "ignore")) > 2 * broken:
-        line = data.count(b"\n", 0, first_foreign) + 1
         request.note(f"The file is UTF-8 but for stray bytes, the first in line {line}.")
         return data.decode(errors="replace")
     start = data.rfind(b"\n", 0, first_foreign) + 1
-    sample = b"\n".join(
-        line for line in data[start : start + _SAMPLE].splitlines()[:500] if not line.isascii()
-    )
+    rows = data[start : start + _SAMPLE].splitlines()[:500]
+    sample = b"\n".join(row for row in rows if not row.isascii())
     encoding = "cp1252"
     # Latin scripts have lone accented letters, too few for statistics; other scripts have runs.
     if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
@@ -77,18 +76,14 @@ def _code_page_text(data: bytes, first_foreign: int, request: Request) -> str:
     return data.decode(encoding, errors="replace")
 
 
-def _check_table(text: str) -> None:
-    head = text[:_SAMPLE].lstrip().lower()
-    if not head and not text.strip():
+def _check_table(data: bytes) -> None:
+    if not data or data.isspace():
         raise InputError("the file is empty: export or download it again")
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
+    if b"\x00" in data:
+        line = data.count(b"\n", 0, data.index(b"\x00")) + 1
         raise InputError(
-            f"line {line} has a NUL byte, so the file is damaged, or not text, xlsx or netCDF: "
-            "save the table as CSV, "
-            f"or name its encoding with {option('encoding')}"
+            f"line {line} has a NUL byte, so the file is damaged or not text: "
+            f"save the table as CSV, or name its encoding with {option('encoding')}"
         )
-    if re.match(r"<(!doctype|html|\?xml|table)", head):
-        raise InputError("the file is a web page or XML: download or save the table as CSV")
-    if re.match(r'\{\s*"|\[\s*[\[{]', head):
-        raise InputError("the file is JSON: download or save the table as CSV")
+    if re.match(rb'(?i)\s*(<(!doctype|html|\?xml|table)|\{\s*"|\[\s*[\[{])', data):
+        raise InputError("the file is a web page, XML or JSON: download or save the table as CSV")

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from aggstudy.io.reading.grid import Grid
-from aggstudy.io.reading.kinds import is_comment
+from aggstudy.io.reading.kinds import Kind, is_comment, kind
+from aggstudy.io.reading.names import key, role
 from aggstudy.io.reading.request import Request, counted, shown
-from aggstudy.io.reading.words import key, role
+from aggstudy.io.reading.splitting import HEAD_ROWS
 
 
 class Row(NamedTuple):
@@ -17,33 +18,41 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Header(NamedTuple):
-    """The names, the other rows that also name the columns, and the header's length as written."""
+def head_rows(grid: Grid) -> list[Row]:
+    """Return the first rows that are neither empty nor comments."""
+    found, cells = [], 0
+    for index in range(min(len(grid), HEAD_ROWS)):
+        if (row := grid.row(index)) and not is_comment(row):
+            found.append(Row(index, row))
+            cells += len(row)
+            if len(found) >= 400 or (len(found) >= 40 and cells > 50_000):
+                break
+    return found
 
-    names: list[str]
-    aliases: list[list[str]]
-    width: int
 
-
-def find_header(grid: Grid, start: int, values: list[int], width: int, request: Request) -> Header:
-    """Find the header above row `start`, for a table with numbers in the columns `values`."""
+def find_header(
+    grid: Grid, start: int, values: list[int], width: int, request: Request
+) -> list[Row]:
+    """Find the rows above `start` that name the columns of `values`. The header comes first."""
     above = [Row(index, cells) for index in range(start) if (cells := grid.row(index))]
-    plain = [row for row in above if not is_comment(row.cells)]
-    fitting = _fitting(plain, grid, values, width)
-    if not fitting:
+    fitting = _fitting([row for row in above if not is_comment(row.cells)], grid, values, width)
+    if request.header:
+        chosen = _uncommented(Row(0, grid.row(0) or [""]), grid)
+        chosen = Row(0, _spaced_names(chosen, grid, width)) if grid.delimiter == " " else chosen
+    elif fitting:
+        chosen = _best(fitting, values)
+    else:
         uncommented = [_uncommented(row, grid) for row in above[-3:] if is_comment(row.cells)]
-        fitting = [row for row in uncommented if _names_all(row.cells, width)][-1:]
-    if not fitting:
-        note_skipped(grid, range(start), "above the table", request)
+        chosen = [Row(-1, []), *(row for row in uncommented if _names_all(row.cells, width))][-1]
+    if request.header == 0:
+        chosen, fitting = Row(-1, []), []
+    note_skipped(
+        grid, (i for i in range(start) if i != chosen.position), "above the table", request
+    )
+    if not chosen.cells:
         request.note("The table has no header, so its columns go by position.")
-        return Header([], [], 0)
-    chosen = _best(fitting, values)
-    others = (index for index in range(start) if index != chosen.position)
-    note_skipped(grid, others, "above the table", request)
-    names = [" ".join(name.split()) for name in chosen.cells]
-    aliases = [row.cells[: max(width, len(names))] for row in fitting if row is not chosen]
-    written = len(names) if grid.delimiter == " " else int(grid.widths[chosen.position])
-    return Header(names, aliases, max(written, len(names)))
+    names = Row(chosen.position, [" ".join(name.split()) for name in chosen.cells])
+    return [names, *(row for row in fitting if row is not chosen and not _are_facts(row, values))]
 
 
 def note_skipped(grid: Grid, rows: Iterable[int], place: str, request: Request) -> None:
@@ -76,17 +85,15 @@ def _fitting(rows: list[Row], grid: Grid, values: list[int], width: int) -> list
 
 def _spaced_names(row: Row, grid: Grid, width: int) -> list[str]:
     """Fit a header cut at blanks: names may hold single spaces, and R omits the first."""
-    if len(row.cells) > width and (line := grid.lines[row.position]) <= len(grid.head):
-        return re.split(r"\s{2,}|\t", grid.head[line - 1].strip())
-    if len(row.cells) == width - 1 and not role(row.cells[0]):
-        return ["", *row.cells]
-    if len(row.cells) == width - 1 and grid.head[grid.lines[row.position] - 1].startswith('"'):
-        return ["", *row.cells]
-    return row.cells
+    line = grid.head.get(grid.lines[row.position], "").lstrip("#")
+    if len(row.cells) > width:
+        return re.split(r"\s{2,}|\t", line.strip())
+    unnamed = len(row.cells) == width - 1 and (line.startswith('"') or not role(row.cells[0]))
+    return ["", *row.cells] if unnamed else row.cells
 
 
 def _uncommented(row: Row, grid: Grid) -> Row:
-    first = row.cells[0].lstrip("#%/ ")
+    first = row.cells[0].lstrip("#%/ ") if is_comment(row.cells) else row.cells[0]
     cells = row.cells[1:] if grid.delimiter == " " and not first else [first, *row.cells[1:]]
     return Row(row.position, cells)
 
@@ -99,24 +106,29 @@ def _names_all(cells: Sequence[str], width: int) -> bool:
 
 def _best(rows: list[Row], values: list[int]) -> Row:
     """Prefer a row that names time, then a row of titles, then the last that is not units."""
-    named = [row for row in rows if all(j < len(row.cells) and row.cells[j] for j in values)]
-    rows = named or rows
-    for row in reversed(rows):
-        if any(role(cell) for cell in row.cells) and not _are_units(row.cells):
-            # A row of units may say "year" too, and comes directly below the names.
-            earlier = [r for r in rows if r.position == row.position - 1 and _is_names(r.cells)]
-            return earlier[0] if earlier else row
+    rows = [r for r in rows if all(j < len(r.cells) and r.cells[j] for j in values)] or rows
+    timed = [
+        row
+        for row in rows
+        if any(role(cell) for j, cell in enumerate(row.cells) if j == 0 or j not in values)
+        and not _are_units(row.cells)
+    ]
+    if timed:  # a row of units may say "year" too, and comes directly below the names
+        above = [r for r in timed if r.position == timed[-1].position - 1 and all(r.cells)]
+        return above[0] if above and len(above[0].cells) > 1 else timed[-1]
+    rows = [row for row in rows if not _are_facts(row, values)] or rows
     for row in rows:
-        if key(row.cells[0]) in ("title", "seriesid", "libelle") or (
-            not row.cells[0] and row is rows[0]
-        ):
+        titles = key(row.cells[0]) in ("title", "seriesid", "libelle")
+        if titles or (not row.cells[0] and row is rows[0]):
             return row
-    plain = [row for row in rows if row.cells[0] and not _are_units(row.cells)]
-    return (plain or rows)[-1]
+    return ([row for row in rows if row.cells[0] and not _are_units(row.cells)] or rows)[-1]
 
 
-def _is_names(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(cells) and any(role(cell) for cell in cells)
+def _are_facts(row: Row, values: list[int]) -> bool:
+    """Tell a labelled row of dates or small numbers, such as ``Transform,5,2``, from names."""
+    cells = [row.cells[j] for j in values if j < len(row.cells) and row.cells[j]]
+    facts = (kind(c) == Kind.DATE or (kind(c) == Kind.NUMBER and len(c) < 4) for c in cells)
+    return bool(row.cells[0] and cells) and all(facts)
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from aggstudy.io.reading.cells import Cells, Integers, shape_of
 from aggstudy.io.reading.grid import Grid
 from aggstudy.io.reading.numbers import is_missing, number_form
 from aggstudy.io.reading.periods import date_form
-from aggstudy.io.reading.shapes import Cells, Integers, Shapes, shape_of
 
 
 class Kind(IntEnum):
@@ -30,7 +30,7 @@ def kind(cell: str) -> Kind:
 
 def kinds(cells: Cells) -> Integers:
     """Classify a whole column."""
-    return Shapes(cells).map(_kind_of_shape, np.int64)
+    return cells.by_shape(_kind_of_shape)
 
 
 def is_datum(cell: str) -> bool:
@@ -45,7 +45,7 @@ def is_comment(row: Sequence[str]) -> bool:
 
 def richest(grid: Grid, first: int = 0, enough: Kind = Kind.NUMBER) -> Integers:
     """Return the highest kind in each row, from column `first` until one is high `enough`."""
-    highest = np.zeros(len(grid), np.int64)
+    highest = np.zeros(len(grid), np.int8)
     rows = np.arange(len(grid))
     for index in range(first, grid.widths.max(initial=0)):
         rows = rows[(grid.widths[rows] > index) & (highest[rows] < enough)]

@@ -2,18 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aggstudy.errors import InputError
+from aggstudy.io.reading.cells import Mask, shape_of
 from aggstudy.io.reading.grid import Grid, Table
-from aggstudy.io.reading.header import Row, find_header, note_skipped
+from aggstudy.io.reading.header import Row, find_header, head_rows, note_skipped
 from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, kinds, richest
-from aggstudy.io.reading.request import Request, counted, listed, option, shown
+from aggstudy.io.reading.request import Request, counted, option, shown
 from aggstudy.io.reading.serials import looks_like_time
-from aggstudy.io.reading.shapes import Mask, shape_of
+from aggstudy.io.reading.source import MAX_CELLS, check_size
 from aggstudy.io.reading.splitting import HEAD_ROWS
+from aggstudy.io.reading.stacks import choose_table, refuse_tables, sections
 
 _TOTAL = re.compile(
     r"\W*(grand )?(totals?|totale|totaal|sum|summe|mean|average|insgesamt|gesamt)\b", re.IGNORECASE
@@ -50,32 +52,50 @@ class Pattern:
         return filled > 0 and filled >= self.count(row, Kind.TEXT)
 
 
-def head_rows(grid: Grid) -> list[Row]:
-    """Return the first rows that are neither empty nor comments."""
-    found, cells = [], 0
-    for index in range(min(len(grid), HEAD_ROWS)):
-        if (row := grid.row(index)) and not is_comment(row):
-            found.append(Row(index, row))
-            cells += len(row)
-            if len(found) >= 400 or (len(found) >= 40 and cells > 50_000):
-                break
-    return found
-
-
 def find_table(grid: Grid, head: list[Row], request: Request) -> Table:
     """Cut out a table that has a row for each observation."""
+    head = [row for row in head if row.position or not request.header]
     pattern = _pattern(grid, head)
     start = _first_row(head, pattern)
     end = _last_row(grid, start, pattern) + 1
     values = [j for j in pattern.columns if j != pattern.anchor]
-    header = find_header(grid, start, values, pattern.width, request)
-    note_skipped(grid, range(end, len(grid)), "below the table", request)
+    (position, names), *aliases = find_header(grid, start, values, pattern.width, request)
     body = grid.take(slice(start, end))
-    body = body.take(~_interruptions(body, pattern, header.names, request))
-    width = max(len(header.names), pattern.width)
-    _check_widths(body, len(header.names), header.width, pattern)
-    names = header.names + [""] * (width - len(header.names))
-    return Table(body, names, header.aliases)
+    empty, worded, headers = _interruptions(body, pattern, names)
+    found = sections(grid, start, empty, worded)
+    if request.table is not None and len(found) > 1:
+        return _one_table(grid, position, found, request)
+    if (request.table or 1) > 1 or any(
+        _tidy(body.row(i)) != names for i in np.flatnonzero(headers)
+    ):
+        refuse_tables(found, request)
+    note_skipped(grid, range(end, len(grid)), "below the table", request)
+    note_skipped(body, np.flatnonzero(worded), "inside the table", request)
+    if empty.any():
+        request.note(f"Skipped {counted(empty.sum(), 'empty row')} inside the table.")
+    body = body.take(~(empty | worded))
+    written = max(len(names), grid.widths[position] if names and not pattern.spaced else 0)
+    _check_widths(body, len(names), written, pattern)
+    names = names + [""] * (pattern.width - len(names))
+    check_size(len(body) * len(names), MAX_CELLS, "cells")
+    columns = [body.column(j) for j in range(len(names))]
+    return Table(columns, names, body.lines, [row.cells[: len(names)] for row in aliases], found)
+
+
+def _one_table(grid: Grid, header: int, found: dict[int, str], request: Request) -> Table:
+    """Read the chosen one of stacked tables, under the first header if it has none of its own."""
+    rows, plain = (
+        choose_table(grid, found, request),
+        replace(request, table=None, header=None, notes=[]),
+    )
+    table = find_table(grid.take(rows), head_rows(grid.take(rows)), plain)
+    if header >= 0 and (request.header or not any(table.names)):
+        rows = (rows & (grid.lines >= table.lines[0])) | (np.arange(len(grid)) == header)
+    return find_table(grid.take(rows), head_rows(grid.take(rows)), replace(request, table=None))
+
+
+def _tidy(row: list[str]) -> list[str]:
+    return [" ".join(cell.split()) for cell in row]
 
 
 def _pattern(grid: Grid, head: list[Row]) -> Pattern:
@@ -209,34 +229,27 @@ def _continues(row: list[str], model: list[str], apart: bool, pattern: Pattern) 
     return not apart and not sentence and is_datum(time) and (alike or kind(time) == Kind.DATE)
 
 
-def _interruptions(body: Grid, pattern: Pattern, names: list[str], request: Request) -> Mask:
-    """Mark the empty rows, comments, headings and repeated headers between data rows."""
+def _interruptions(body: Grid, pattern: Pattern, names: list[str]) -> tuple[Mask, Mask, Mask]:
+    """Mark the empty rows between data rows, the worded ones, and the headers among those."""
     lead = pattern.columns[0] if pattern.anchor is None else pattern.anchor
     cells = body.column(lead)
     odd = np.flatnonzero(kinds(cells) < Kind.NUMBER)
     content = richest(body.take(odd))
-    empty, worded = np.zeros((2, len(body)), bool)
+    empty, worded, headers = np.zeros((3, len(body)), bool)
     empty[odd] = content == Kind.EMPTY
     if pattern.anchor is not None:
         worded[odd] = (content > Kind.EMPTY) & (content < Kind.NUMBER)
-    if lead < len(names) and names[lead]:
-        headers = odd[cells[odd] == names[lead]]
-        worded[headers] = True
-        for index in headers:
-            if [" ".join(cell.split()) for cell in body.row(index)] != names:
-                raise InputError(
-                    f"line {body.lines[index]} begins a second table "
-                    f"({listed(body.row(index), 4)}): save the one you need in a file of its own"
-                )
-    for index in np.flatnonzero(np.isin(body.column(0).astype("U1"), ["#", "%", "/"])):
+    for index in odd[content > Kind.EMPTY] if lead < len(names) else ():
+        if cells.text(index) == names[lead]:  # under an empty name, it takes a full row of words
+            row = body.row(index)
+            headers[index] = bool(names[lead]) or (worded[index] and len(row) > 2 and all(row[1:]))
+    signs = np.frombuffer(cells.data, np.uint8)[body.cells.starts[body.starts]]
+    for index in np.flatnonzero(np.isin(signs, list(b"#%/"))):
         worded[index] |= is_comment(body.row(index))
     double_spaced = len(body) > 4 and empty[1::2].all()
     if pattern.anchor is None and max(pattern.width, len(names)) == 1 and not double_spaced:
         empty[:] = False  # in a lone column, an empty line is how a missing value is saved
-    if empty.any():
-        request.note(f"Skipped {counted(empty.sum(), 'empty row')} inside the table.")
-    note_skipped(body, np.flatnonzero(worded), "inside the table", request)
-    return empty | worded
+    return empty, worded | headers, headers
 
 
 def _check_widths(body: Grid, named: int, written: int, pattern: Pattern) -> None:

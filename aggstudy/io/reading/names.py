@@ -1,13 +1,72 @@
-"""Matching what the user typed to the names in a file."""
+"""The words that mark dates, in the main European languages, and names as users type them."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
 from aggstudy.errors import InputError
 from aggstudy.io.reading.request import listed, option, shown
-from aggstudy.io.reading.words import key
 
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+
+_ROLES = {
+    "year": "year years yr yyyy jahr annee an ano anno jaar ar rok год 年",
+    "month": "month months mon mo mm mth monat mois mes mese maand manad месяц 月",
+    "quarter": "quarter qtr quartal trimestre kwartaal kvartal",
+    "week": "week wk woche kw semaine semana",
+    "day": "day dy dd dayofmonth dateofmonth tag jour dia giorno dag 日",
+    "day of year": "doy dayofyear yday yearday jday julianday",
+    "hour": "hour hr hh stunde heure hora",
+    "minute": "minute",
+    "date": "date dates datum fecha data observationdate refdate datetime timestamp yearmonth "
+    "yyyyq yyyymm yyyymmdd decimaldate дата 日付 日期",
+    "time": "time period periods timeperiod periode perioden periodo zeit zeitraum temps",
+    "counter": "t index idx obs observation n no nr id row rownames step",
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
+_FISCAL = re.compile(r"(water|hydro\w*|fiscal|financial|crop|marketing)(year|yr)|[wf]y")
+SHORT_MONTHS = {number: names[:3] for number, names in enumerate(_MONTHS, 1)}
+_MONTH_OF = {
+    name[:length]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for length in (3, 4, 5, len(name))
+    if name[:length] != "jui"  # juin, or juillet
+}
 _KEYBOARD = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2011\u2013\u2014", "''\"\"----")
+
+
+def key(name: str) -> str:
+    """Reduce a name to what matters: no letter case, accents, spaces or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def role(name: str) -> str | None:
+    """Tell which part of a date a column's name stands for, if any."""
+    return "year" if is_fiscal(name) else _ROLE_OF.get(key(re.sub(r"[(\[].*", "", name)))
+
+
+def is_fiscal(name: str) -> bool:
+    """Tell the name of a year that need not begin in January."""
+    return _FISCAL.fullmatch(key(name)) is not None
+
+
+def month_number(word: str) -> int | None:
+    """Read the name of a month, or three letters or more of it."""
+    return _MONTH_OF.get(key(word))
 
 
 def matches(wanted: str, names: Sequence[str], *, loosely: bool = True) -> list[int]:

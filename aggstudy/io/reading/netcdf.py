@@ -1,49 +1,69 @@
 """One series out of a netCDF file."""
 
+import io
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from aggstudy.errors import InputError
-from aggstudy.io.reading.dates import Times
+from aggstudy.io.access import undecoded
+from aggstudy.io.reading.cells import Cells, Mask
+from aggstudy.io.reading.classic import check_length
+from aggstudy.io.reading.codes import settle_codes
 from aggstudy.io.reading.grid import Column
-from aggstudy.io.reading.names import find_name
-from aggstudy.io.reading.numbers import apply_codes
+from aggstudy.io.reading.names import find_name, role
 from aggstudy.io.reading.ordering import Observations
-from aggstudy.io.reading.periods import calendar_days
-from aggstudy.io.reading.request import Request, listed, option, shown, where_option
+from aggstudy.io.reading.request import Request, counted, listed, option, shown
 from aggstudy.io.reading.selection import matching_labels
-from aggstudy.io.reading.serials import read_time_column
-from aggstudy.io.reading.source import MAX_ROWS, check_size
-from aggstudy.io.reading.words import role
+from aggstudy.io.reading.serials import floats, read_time_column
+from aggstudy.io.reading.source import MAX_ROWS, check_size, damaged
 from aggstudy.kernels.compiled import Array
 
 
 def read_netcdf(source: bytes | Path, request: Request) -> tuple[Observations, xr.DataArray]:
     """Return the observations, and the variable that they came from."""
-    import netCDF4
-
     try:
-        if isinstance(source, Path):
-            file = netCDF4.Dataset(source)
-        else:
-            file = netCDF4.Dataset("input", memory=source)
-        with file:
-            sizes = [len(dimension) for dimension in file.dimensions.values()]
-            check_size(max(sizes, default=0), MAX_ROWS, "rows")
-            store = xr.backends.NetCDF4DataStore(file)
-            data = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
+        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
+            check_length(file)
+        if isinstance(source, bytes) and source.startswith(b"CDF"):
+            source += bytes(1 << 16)  # in memory, the library fails when it reads a header ahead
+        with undecoded(source) as raw:
+            data = xr.decode_cf(raw.copy(), decode_times=False, decode_timedelta=False)
             variable = _variable(data, request)
-            variable = _one_series(variable, _time_dimension(variable, request), request).load()
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"the netCDF file is damaged ({error}): save it again") from error
-    values = variable.to_numpy().astype(np.float64)
-    column = Column(str(variable.name), variable.to_numpy(), np.arange(1, len(values) + 1), "item")
-    if np.isinf(values).any():
-        raise InputError(f"{column.at(np.isinf(values).argmax())} is not finite: correct it")
-    values = apply_codes(values, column, request)
-    return Observations(_labels(variable, request), values, None), variable
+            time = _time_dimension(variable, request)
+            check_size(variable.sizes[time], MAX_ROWS, "rows")
+            place = _place(variable, time, request)
+            variable = variable.isel(place).load()
+            invalid = _invalid(raw[variable.name].isel(place).load(), variable.to_numpy())
+            labels = _labels(variable, data, request)
+    except (OSError, RuntimeError, IndexError) as error:
+        raise damaged("netCDF file", error) from error
+    if count := (invalid & variable.notnull().to_numpy()).sum():
+        request.note(f"{counted(count, 'unwritten or invalid value')} counted as missing.")
+    values = np.where(invalid, np.nan, variable.to_numpy()).astype(np.float64)
+    return Observations(labels, settle_codes(values, _column(variable), request), None), variable
+
+
+def _invalid(stored: xr.DataArray, unpacked: Array) -> Mask:
+    """Mark what xarray takes for data: the default fill, and values outside the valid range."""
+    from netCDF4 import default_fillvals
+
+    values, attrs = stored.to_numpy(), stored.attrs
+    invalid = np.zeros(len(values), bool)
+    if values.dtype.kind == "f" or (values.itemsize > 1 and "_FillValue" not in attrs):
+        invalid |= values == np.array(default_fillvals[values.dtype.str[1:]], values.dtype)
+    if str(attrs.get("_Unsigned")).lower() == "true" and values.dtype.kind == "i":
+        values = values.astype(f"u{values.itemsize}")
+    both = np.ravel(attrs.get("valid_range", []))
+    limits = both if len(both) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
+    for limit, beyond in zip(map(np.asarray, limits), (np.less, np.greater), strict=True):
+        if limit.dtype.kind == "f" and values.dtype.kind != "f":  # not CF, but NOAA's habit
+            invalid |= beyond(unpacked, limit)
+        elif limit.dtype.kind in "fiu":
+            like = values.dtype.kind == "f" or limit.itemsize == values.itemsize
+            invalid |= beyond(values, limit.astype(values.dtype) if like else limit)
+    return invalid
 
 
 def _variable(data: xr.Dataset, request: Request) -> xr.DataArray:
@@ -74,11 +94,7 @@ def _is_time(variable: xr.DataArray) -> bool:
 def _time_dimension(variable: xr.DataArray, request: Request) -> str:
     dimensions = [str(name) for name in variable.dims]
     if request.time is not None:
-        wanted = (
-            request.time
-            if isinstance(request.time, str | int)
-            else ",".join(map(str, request.time))
-        )
+        wanted = ",".join(map(str, np.ravel(request.time)))
         return dimensions[find_name(wanted, dimensions, "dimension", "time")]
     likely = [name for name in dimensions if _is_time(variable[name])] or dimensions
     if len(likely) > 1:
@@ -89,88 +105,104 @@ def _time_dimension(variable: xr.DataArray, request: Request) -> str:
     return likely[0]
 
 
-def _one_series(variable: xr.DataArray, time: str, request: Request) -> xr.DataArray:
-    for name, value in request.where.items():
-        known = [
-            str(label)
-            for label in dict.fromkeys([*variable.dims, *variable.coords])
-            if variable[label].ndim == 1 and variable[label].dims != (time,)
-        ]
-        coordinate = variable[known[find_name(name, known, "coordinate", "where")]]
-        found = matching_labels(value, _texts(coordinate))
-        if not found:
-            raise InputError(
-                f"{shown(name)} has no label {shown(value)}: for {option('where')}, "
-                f"choose among {listed(_texts(coordinate), 20)}"
-            )
-        variable = variable.isel({coordinate.dims[0]: found})
-    for dimension, size in variable.sizes.items():
-        if dimension != time and size > 1:
-            labels = _texts(variable[dimension])
-            raise InputError(
-                f"{shown(variable.name)} holds several series: {shown(dimension)} is "
-                f"{listed(labels, 6)}. Choose one, as in {where_option(str(dimension), labels[0])}"
-            )
-    return variable.squeeze([dimension for dimension in variable.dims if dimension != time])
-
-
-def _texts(coordinate: xr.DataArray) -> list[str]:
-    return [
-        label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-        for label in coordinate.to_numpy()
+def _place(variable: xr.DataArray, time: str, request: Request) -> dict[str, int]:
+    """Find the one position along every dimension but time."""
+    left = {str(name): np.arange(size) for name, size in variable.sizes.items() if name != time}
+    names = dict.fromkeys([*variable.dims, *variable.coords])
+    known = [
+        str(name) for name in names if variable[name].ndim == 1 and variable[name].dims != (time,)
     ]
+    for name, value in request.where.items():
+        coordinate = variable[known[find_name(name, known, "coordinate", "where")]]
+        along = str(coordinate.dims[0])
+        left[along] = left[along][_positions(coordinate[left[along]], str(value), request)]
+    for name, positions in left.items():
+        if len(positions) > 1:
+            labels = list(_column(variable[name][positions]).cells)
+            raise InputError(
+                f"{shown(variable.name)} holds several series: {shown(name)} is "
+                f"{listed(labels, 6)}. Choose one, as in {option('where', {name: labels[0]})}"
+            )
+    return {name: positions[0] for name, positions in left.items()}
 
 
-def _labels(variable: xr.DataArray, request: Request) -> Array:
-    name = variable.dims[0]
-    positions = np.arange(1, variable.size + 1)
-    along = [label for label in variable.coords.values() if label.dims == (name,)]
-    time = next((label for label in along if _is_time(label)), variable.coords.get(name))
+def _positions(coordinate: xr.DataArray, value: str, request: Request) -> list[int]:
+    """Find a label, or the numbers that round to `value`."""
+    name, labels = str(coordinate.name), list(_column(coordinate).cells)
+    if found := matching_labels(value, labels):
+        return found
+    away = floats(labels) - floats([value])
+    if name.lower() in ("lon", "longitude"):
+        away = (away + 180) % 360 - 180
+    advice = f"for {option('where')}, choose among {listed(labels, 20)}"
+    if coordinate.dtype.kind == "f" and not np.isnan(away).all():
+        nearest = labels[np.nanargmin(abs(away))]
+        if found := np.flatnonzero(abs(away) < 0.5 / 10 ** len(value.partition(".")[2])).tolist():
+            request.note(f"{name} = {value} was taken to be {listed(labels[i] for i in found)}.")
+            return found
+        advice = f"the nearest is {option('where', {name: nearest})}"
+    raise InputError(f"{shown(name)} has no label {shown(value)}: {advice}")
+
+
+def _column(variable: xr.DataArray) -> Column:
+    texts = (
+        x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in variable.values
+    )
+    cells = Cells.of(text.replace("\0", "") for text in texts)
+    return Column(str(variable.name), cells, np.arange(1, variable.size + 1), "item")
+
+
+def _labels(variable: xr.DataArray, data: xr.Dataset, request: Request) -> Array:
+    along = [label for label in variable.coords.values() if label.dims == variable.dims]
+    time = next(
+        (label for label in along if _is_time(label)), variable.coords.get(variable.dims[0])
+    )
     if time is None or not along or request.date_format == "none":
         request.note("No dates were read: the values are numbered from 1, in the file's order.")
-        return positions
-    if " since " in str(time.attrs.get("units", "")):
-        return _calendar_dates(time, request).labels
-    cells = np.array(
-        _texts(time) if time.dtype.kind in "SO" else time.to_numpy().astype(str), object
-    )
-    return read_time_column(Column(str(time.name), cells, positions, "item"), request).labels
-
-
-def _calendar_dates(time: xr.DataArray, request: Request) -> Times:
-    units, offsets = str(time.attrs["units"]), time.to_numpy()
-    try:
-        if units.startswith(("months", "years")):  # not CF, but common in climate archives
-            year, month = (int(part) for part in [*units.split()[2].split("-"), "1"][:2])
-            steps = np.floor(offsets * (12 if units.startswith("years") else 1) + 1e-6)
-            dates = calendar_days(np.array([year]), month, 1).astype("M8[M]") + steps.astype(
-                np.int64
+        return np.arange(1, variable.size + 1)
+    if " since " not in str(time.attrs.get("units", "")):
+        return read_time_column(_column(time), request).labels
+    offsets = stamps = time.to_numpy()
+    bounds = data.get(time.attrs.get("bounds"))
+    if bounds is not None and "time: point" not in variable.attrs.get("cell_methods", ""):
+        begins = bounds.transpose(*time.dims, ...).to_numpy().reshape(len(offsets), -1).min(axis=1)
+        if len(set(begins)) == len(set(offsets)):  # sums from one origin keep their stamps
+            request.note(
+                f"Each value is dated by the start of its bounds, in {shown(bounds.name)}."
             )
-            request.note(f"Times in {shown(units)} were dated by the first days of their months.")
-        else:
-            dates = _decoded(time, request)
+            offsets = begins
+    try:
+        return _dates(offsets, time.attrs, offsets is not stamps, request)
     except (ValueError, OverflowError, IndexError) as error:
         raise InputError(
-            f"the times in {shown(units)} cannot be read as dates ({error}): "
+            f"the times in {shown(time.attrs['units'])} cannot be read as dates ({error}): "
             f"give {option('date_format', 'none')} to number the values instead"
         ) from error
-    if np.isnat(dates).any():
-        raise InputError(
-            f"item {np.isnat(dates).argmax() + 1} of {shown(time.name)} is no date of the usual "
-            f"calendar: give {option('date_format', 'none')} to number the values instead"
-        )
-    seconds = dates.astype("M8[s]")
-    return Times(seconds if (seconds == dates).all() else dates)
 
 
-def _decoded(time: xr.DataArray, request: Request) -> Array:
-    variable = time.variable.to_base_variable()
+def _dates(offsets: Array, attrs: dict[str, str], bounded: bool, request: Request) -> Array:
+    """Decode times. Only dates that the usual calendar cannot stand in for stay cftime's."""
+    if not np.isfinite(offsets).all():
+        raise ValueError(f"item {np.isfinite(offsets).argmin() + 1} is missing")
+    unit, _, origin = attrs["units"].partition(" since ")
+    if unit in ("months", "years"):  # not CF, but common in climate archives
+        year, month = map(int, [*origin.split()[0].split("-"), "1"][:2])
+        steps = np.floor(offsets * (12 if unit == "years" else 1) + 1e-6).astype(np.int64)
+        request.note(f"Times in {shown(attrs['units'])} were dated by their months' first days.")
+        return np.asarray((np.datetime64(f"{year:04}-{month:02}") + steps).astype("M8[s]"))
+    coded = xr.Variable("time", offsets, {k: attrs[k] for k in ("units", "calendar") if k in attrs})
     try:
-        return xr.coders.CFDatetimeCoder(False, "s").decode(variable).to_numpy()
+        dates = xr.coders.CFDatetimeCoder(False, "s").decode(coded).to_numpy()
     except (ValueError, OverflowError):
-        dates = xr.coders.CFDatetimeCoder(True).decode(variable).to_numpy()
-    request.note(f"Dates of the {dates[0].calendar} calendar were kept as they are written.")
-    year, month, day, seconds = np.array(
-        [(d.year, d.month, d.day, d.hour * 3600 + d.minute * 60 + d.second) for d in dates]
-    ).T
-    return np.asarray(calendar_days(year, month, day).astype("M8[s]") + seconds)
+        dates = xr.coders.CFDatetimeCoder(True).decode(coded).to_numpy()
+    monthly = len(dates) > 1 and abs(np.diff(dates)).min() >= np.timedelta64(27, "D")
+    if monthly and bounded:  # models open their first month a time step early
+        dates = xr.DataArray(dates).dt.round("D").to_numpy()
+    if dates.dtype.kind == "O":
+        usual = dates[0].calendar in ("standard", "proleptic_gregorian") and min(dates).year > 1582
+        if not (usual or (monthly and all(date.day < 29 and date.year > 0 for date in dates))):
+            request.note(f"The dates are in the {dates[0].calendar} calendar.")
+            return dates
+        dates = np.array([date.isoformat() for date in dates], "M8[us]")
+    seconds = dates.astype("M8[s]")
+    return seconds if (seconds == dates).all() else dates

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, flags and codes."""
+"""Numbers as people write them: decimal commas, thousands separators and flags."""
 
 import re
 import unicodedata
@@ -6,12 +6,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from aggstudy.errors import InputError
+from aggstudy.io.reading.cells import Cells, Floats, Integers
 from aggstudy.io.reading.grid import Column
 from aggstudy.io.reading.request import Request, counted, listed, option, shown
-from aggstudy.io.reading.shapes import Floats, Integers, Mask, Shapes
 
 _MISSING = re.compile(
     r"[.…\-\u2013\u2014?/]{0,4}|\*+|:( ?[a-z@]{1,3})?|"
@@ -19,7 +18,7 @@ _MISSING = re.compile(
     r"missing|x|z|c)[)\]>]?|#(n/a|n/a n/a|nv|div/0!|value!|ref!|num!|null!|name\?)",
     re.IGNORECASE,
 )
-_FLAG = r"\ [bcdefinprsuvz]{1,3}|\ ?[pPrR]|\ ?E|\ ?\*+|\ ?[(\[][A-Za-z]{1,3}[)\]]"
+_FLAG = r"\ [bcdefinprsuvz]{1,3}|\ ?[pPrR]|\ ?E|\ ?[*\#†‡]+|\ ?[(\[][A-Za-z]{1,3}[)\]]"
 _NUMBER = re.compile(
     rf"""\s*(?P<open>\()?(?P<sign>[-+\u2212\u2013])?(?:(?P<unit>[$€£¥₹])\s?(?P<late>-)?)?
     (?P<body>[.,]?0(?:[0.,'\u2019\ \u00a0\u2009\u202f]*0)?\.?)(?P<exponent>[eE][-+]?0+)?
@@ -35,12 +34,6 @@ _BODIES = {
     )
     for mark, other in (".,", ",.")
 }
-_SENTINELS = [
-    sign * float(f"{'9' * whole}.{'9' * fraction}")
-    for sign, shortest in ((-1, 2), (1, 3))
-    for whole in range(shortest, 9)
-    for fraction in range(4)
-]
 
 
 class Form(NamedTuple):
@@ -49,15 +42,8 @@ class Form(NamedTuple):
     marks: str  # the decimal marks under which it can be read
     match: re.Match[str]
 
-    @property
-    def plain(self) -> bool:
-        """Whether it has no point and no comma."""
-        return not {".", ","} & set(self.match["body"])
 
-    @property
-    def unit(self) -> str:
-        """Its currency or percent sign."""
-        return self.match["unit"] or self.match["suffix"] or ""
+Groups = list[tuple[Form, Integers]]
 
 
 def is_missing(shape: str) -> bool:
@@ -75,106 +61,54 @@ def number_form(shape: str) -> Form | None:
     return Form(marks, match) if marks else None
 
 
-def read_numbers(column: Column, request: Request, delimiter: str = ",") -> Floats:
+def read_numbers(column: Column, request: Request) -> Floats:
     """Read a column of values, with NaN for the missing ones."""
-    shapes = _without_codes(column, request)
-    _check_readable(column, shapes)
-    mark = request.decimal or _decimal_mark(column, shapes, delimiter, request)
-    values = np.full(len(column.cells), np.nan)
-    for shape, rows in shapes.groups():
+    cells = column.cells.replaced(dict.fromkeys(request.missing_code, ""))
+    if re.search("[\uff10-\uff19]", "".join(cells.shapes[1])):  # full-width digits
+        cells = Cells.of(unicodedata.normalize("NFKC", cell) for cell in cells)
+    groups = []
+    for shape, rows in cells.groups():
         if form := number_form(shape):
-            if mark not in form.marks:
-                raise InputError(
-                    f"{column.at(rows[0])} is not a number with the decimal mark {mark!r}: "
-                    f"correct it, or change {option('decimal')}"
-                )
-            values[rows] = _convert(shapes, rows, form, mark)
-    if np.isinf(values).any():
-        raise InputError(f"{column.at(np.isinf(values).argmax())} is too large: correct it")
-    _note_decorations(column, shapes, request)
-    return apply_codes(values, column, request)
-
-
-def apply_codes(values: Floats, column: Column, request: Request) -> Floats:
-    """Blank the user's numeric codes. With none given, refuse a value that looks like one."""
-    if request.missing_codes:
-        codes = pd.to_numeric([c.replace(",", ".") for c in request.missing_codes], "coerce")
-        coded = np.isin(values, codes)
-        _note_codes(coded, request)
-        return np.where(coded, np.nan, values)
-    suspect = np.isin(values, _SENTINELS)
-    others = values[~suspect & ~np.isnan(values)]
-    if suspect.any() and len(others) > 2:
-        low, high = others.min(), others.max()
-        far = (values < 2 * low - high) | (values > 2 * high - low) | ((values < 0) & (low >= 0))
-        if (suspect & far).any():
-            row = (suspect & far).argmax()
+            groups.append((form, rows))
+        elif not is_missing(shape):
+            raise _not_a_number(column, rows[0])
+        elif (dash := shape.strip()) in ("-", "\u2013", "\u2014"):
+            zero = option("replace", {dash: 0})
+            request.note(f"{dash!r} was read as a missing value. If it means zero, give {zero}.")
+    mark = request.decimal or _decimal_mark(column, cells, groups, request)
+    values = np.full(len(cells), np.nan)
+    for form, rows in groups:
+        if mark not in form.marks:
             raise InputError(
-                f"{column.at(row)} looks like a code for a missing value, as the other values lie "
-                f"between {low:g} and {high:g}. If it is, give "
-                f"{option('missing_code', f'{values[row]:.12g}')}; if it is a real value, "
-                f"give {option('missing_code', 'none')}"
+                f"{column.at(rows[0])} is not a number with the decimal mark {mark!r}: "
+                f"correct it, or change {option('decimal')}"
             )
+        values[rows] = _convert(cells, rows, form.match, mark)
+    _note_decorations(column, groups, request)
     return values
 
 
-def _note_codes(coded: Mask, request: Request) -> None:
-    if coded.any():
-        request.note(
-            f"{counted(coded.sum(), 'value')} coded {listed(request.missing_codes)} "
-            "counted as missing."
-        )
+def _not_a_number(column: Column, row: int) -> InputError:
+    cell = column.cells.text(row)
+    remedy = f"give the number that it stands for with {option('replace')}"
+    if bound := re.fullmatch(r"[<≤] ?(\d+\.?\d*)", cell):
+        remedy = f"say what it counts as, as in {option('replace', {cell: float(bound[1]) / 2})}"
+    elif not re.search(r"\d", cell):
+        remedy += f", or if it marks a missing value, {option('missing_code', cell[:200])}"
+    return InputError(f"{column.at(row)} is not a finite number: correct it, or {remedy}")
 
 
-def _without_codes(column: Column, request: Request) -> Shapes:
-    cells = column.cells
-    if request.missing_codes:
-        codes, distinct = pd.factorize(cells)
-        text = np.strings.strip(distinct.astype(np.dtypes.StringDType()))
-        coded = np.any([text == code for code in request.missing_codes], axis=0)[codes]
-        _note_codes(coded, request)
-        cells = np.where(coded, "", cells)
-    shapes = Shapes(cells)
-    wide = shapes.map(lambda shape: re.search("[\uff10-\uff19]", shape) is not None)
-    if wide.any():  # full-width digits, as East Asian keyboards type them
-        cells = cells.copy()
-        cells[wide] = [unicodedata.normalize("NFKC", cell) for cell in cells[wide]]
-        shapes = Shapes(cells)
-    return shapes
-
-
-def _check_readable(column: Column, shapes: Shapes) -> None:
-    bad = shapes.map(lambda shape: not (number_form(shape) or is_missing(shape)))
-    if bad.any():
-        row = bad.argmax()
-        more = f" (nor are {bad.sum() - 1:,} more cells)" if bad.sum() > 2 else ""
-        raise InputError(
-            f"{column.at(row)} is not a finite number{more}: correct it, or if it stands for a "
-            f"missing value, give {option('missing_code', column.cells[row].strip()[:60])}"
-        )
-
-
-def _decimal_mark(column: Column, shapes: Shapes, delimiter: str, request: Request) -> str:
+def _decimal_mark(column: Column, cells: Cells, groups: Groups, request: Request) -> str:
     """Find the decimal mark from the cells that can be read in one way only."""
     proofs: dict[str, int] = {}
     doubts: dict[str, int] = {}
-    whole = []
-    for shape, rows in shapes.groups():
-        if (form := number_form(shape)) is None:
-            continue
-        body = form.match["body"]
-        mark = "." if "." in body else ","
-        if form.plain:
-            whole.append(body)
-        elif len(form.marks) == 1:
-            proofs.setdefault(form.marks, rows[0])
-        elif (
-            form.match["exponent"]
-            or (shapes.characters(shape, rows)[:, form.match.start("body")] == ord("0")).any()
-        ):
-            proofs.setdefault(mark, rows[0])  # 0,125 and 1,250E+03 have no thousands
-        else:
-            doubts.setdefault(mark, rows[0])
+    for (marks, match), rows in groups:
+        if len(marks) == 1:
+            proofs.setdefault(marks, rows[0])
+        elif mark := re.search("[.,]", match["body"]):
+            leading = cells.characters(match.string, rows, [match.start("body")])
+            sure = match["exponent"] or (leading == ord("0")).any()  # 0,125 has no thousands
+            (proofs if sure else doubts).setdefault(mark[0], rows[0])
     if len(proofs) == 2:
         raise InputError(
             f"{column.at(proofs['.'])} has a decimal point, but {column.at(proofs[','])} has a "
@@ -184,18 +118,17 @@ def _decimal_mark(column: Column, shapes: Shapes, delimiter: str, request: Reque
         request.note("The decimal mark is a comma.")
     if proofs or not doubts:
         return next(iter(proofs), ".")
-    return _doubtful_mark(column, doubts, "000" in whole, delimiter, request)
+    hundreds = any(match["body"] == "000" and not match["exponent"] for (_, match), _ in groups)
+    return _doubtful_mark(column, doubts, hundreds, request)
 
 
-def _doubtful_mark(
-    column: Column, doubts: dict[str, int], hundreds: bool, delimiter: str, request: Request
-) -> str:
+def _doubtful_mark(column: Column, doubts: dict[str, int], hundreds: bool, request: Request) -> str:
     """Settle a column in which every mark has three digits after it, or refuse it.
 
     Bare `hundreds` beside such numbers (963 and 1,120) point to thousands.
     """
     seen, row = next(iter(doubts.items()))
-    mark = None
+    mark, delimiter = None, request.delimiter
     if len(doubts) == 1 and seen == ",":
         mark = "." if hundreds or delimiter == "," else "," if delimiter == ";" else None
     elif len(doubts) == 1 and delimiter == ";":
@@ -208,34 +141,28 @@ def _doubtful_mark(
             f"Give the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
         )
     request.note(
-        f"The {seen!r} in {shown(column.cells[row])} was read as marking "
+        f"The {seen!r} in {shown(column.cells.text(row))} was read as marking "
         f"{'decimals' if mark == seen else 'thousands'}. "
         f"If that is wrong, give {option('decimal', ',' if mark == '.' else '.')}."
     )
     return mark
 
 
-def _convert(shapes: Shapes, rows: Integers, form: Form, mark: str) -> Floats:
-    match, shape = form.match, form.match.string
-    if (
-        mark == "."
-        and not shape.strip(" 0.+-eE")
-        and " " not in shape.strip()
-        and not (match["flag"] or match["trailing"])
-    ):
-        return shapes.cells[rows].astype(np.float64)
-    keep = [i for i in range(*match.span("body")) if shape[i] in ("0", mark)]
+def _convert(cells: Cells, rows: Integers, match: re.Match[str], mark: str) -> Floats:
+    keep = [at for at in range(*match.span("body")) if match.string[at] in ("0", mark)]
     keep += range(*match.span("exponent"))
-    characters = np.ascontiguousarray(shapes.characters(shape, rows)[:, keep], dtype=np.uint8)
+    characters = cells.characters(match.string, rows, keep)
     characters[characters == ord(",")] = ord(".")
-    values = characters.view(f"S{len(keep)}").ravel().astype(np.float64)
+    with np.errstate(over="ignore"):
+        values = characters.view(f"S{len(keep)}").ravel().astype(np.float64)
     marked = match["open"] or match["late"] or match["trailing"]
     return -values if marked or match["sign"] not in (None, "+") else values
 
 
-def _note_decorations(column: Column, shapes: Shapes, request: Request) -> None:
-    forms = [(form, rows) for shape, rows in shapes.groups() if (form := number_form(shape))]
-    units = {form.unit: rows[0] for form, rows in reversed(forms)}
+def _note_decorations(column: Column, groups: Groups, request: Request) -> None:
+    found = [(match, rows) for (_, match), rows in reversed(groups)]
+    # A replacement is written with an exponent, and takes the unit of its column.
+    units = {m["unit"] or m["suffix"] or "": rows[0] for m, rows in found if not m["exponent"]}
     clashing = [row for unit, row in units.items() if unit or "%" in units]
     if len(clashing) > 1:
         raise InputError(
@@ -244,10 +171,8 @@ def _note_decorations(column: Column, shapes: Shapes, request: Request) -> None:
         )
     if any(units):
         request.note(f"The sign {max(units)!r} was left off the values, which were not rescaled.")
-    if flags := sorted({form.match["flag"].strip() for form, _ in forms if form.match["flag"]}):
-        count = sum(len(rows) for form, rows in forms if form.match["flag"])
+    if flags := sorted({match["flag"].strip() for match, _ in found if match["flag"]}):
+        count = sum(len(rows) for match, rows in found if match["flag"])
         request.note(f"The flags {listed(flags)} were left off {counted(count, 'value')}.")
-    if any(form.match["open"] for form, _ in forms):
-        request.note("Values in parentheses were read as negative.")
-    if any(form.match["trailing"] for form, _ in forms):
-        request.note("Values with a minus after them were read as negative.")
+    if any(match["open"] or match["trailing"] for match, _ in found):
+        request.note("Values in parentheses, or with a minus after them, were read as negative.")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from aggstudy.errors import InputError
+from aggstudy.io.reading.cells import Floats, Integers, Mask, Rows
 from aggstudy.io.reading.dates import Times
 from aggstudy.io.reading.grid import Table
 from aggstudy.io.reading.kinds import Kind, kind
-from aggstudy.io.reading.periods import ANNUAL, DAILY, FREQUENCIES, part_of_year
-from aggstudy.io.reading.request import Request, counted, option
+from aggstudy.io.reading.periods import ANNUAL, DAILY, part_of_year
+from aggstudy.io.reading.request import FREQUENCIES, Request, counted, option
 from aggstudy.io.reading.selection import refuse_several
-from aggstudy.io.reading.shapes import Floats, Integers, Mask
+from aggstudy.io.reading.stacks import refuse_tables
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled.clock import show_time
 
@@ -27,7 +28,7 @@ class Observations(NamedTuple):
     values: Floats
     lines: Integers | None
 
-    def take(self, rows: Integers | Mask | slice) -> "Observations":
+    def take(self, rows: Rows) -> "Observations":
         """Keep some observations."""
         lines = None if self.lines is None else self.lines[rows]
         return Observations(self.labels[rows], self.values[rows], lines)
@@ -95,22 +96,27 @@ def _are_averages(annual: Table, columns: list[int]) -> bool:
 
 
 def check_one_series(labels: Array, table: Table, others: list[int], request: Request) -> None:
-    """Refuse repeated times that other columns tell apart: they are several series."""
-    if request.repeated != "error" or pd.Index(labels).is_unique:
+    """Refuse repeated times that belong to several series, or to several tables."""
+    if request.repeated != "error" or (labels[1:] > labels[:-1]).all():
         return
     repeats = pd.Index(labels).duplicated()
     rows = np.flatnonzero(labels == labels[repeats.argmax()])
-    # A label of a series takes few values; a column of values takes many.
-    few = min(max(2 * len(rows), len(labels) // 20), len(labels) // 2)
-    keys = [
-        j
-        for j in others
-        if len(set(table.take(rows).sample(j))) > 1 and len(pd.unique(table.grid.column(j))) <= few
-    ]
+    lines = table.lines[rows[:2]]
     if repeats.mean() > 0.1:
-        lines = " and ".join(map(str, table.grid.lines[rows[:2]]))
-        problem = f"{show_time(labels[rows[0]])} is repeated (lines {lines}) in several series"
-        refuse_several(table, keys, problem)
+        # A label of a series takes few values; a column of values takes many.
+        few = min(max(2 * len(rows), len(labels) // 20), len(labels) // 2)
+        keys = [j for j in others if len(set(table.columns[j][rows])) > 1]
+        keys = [j for j in keys if len(table.columns[j].distinct()[1]) <= few]
+        when = f"{show_time(labels[rows[0]])} is repeated (lines {lines[0]} and {lines[1]})"
+        refuse_several(table, keys, f"{when} in several series")
+    if (repeats[1:] & repeats[:-1] & (labels[1:] != labels[:-1])).any():  # time runs again
+        if np.ptp(np.searchsorted(list(table.sections), lines, "right")):
+            refuse_tables(table.sections, request)
+        if repeats.mean() > 0.1 and lines[1] > lines[0]:
+            raise InputError(
+                f"the times begin again at line {lines[1]}, as in a second table. Read what "
+                f"is above it with {option('lines', f'1-{lines[1] - 1}')}, or give other lines"
+            )
 
 
 def check_undated(table: Table, others: list[int], request: Request) -> None:
@@ -121,7 +127,7 @@ def check_undated(table: Table, others: list[int], request: Request) -> None:
         j
         for j in others
         if all(kind(cell) == Kind.TEXT and not part_of_year(cell) for cell in table.sample(j))
-        and len(pd.unique(table.grid.column(j))) <= len(table.grid) // 3
+        and len(table.columns[j].distinct()[1]) <= len(table) // 3
     ]
     hint = f"give {option('date_format', 'none')} if they are one"
     refuse_several(table, keys, f"the rows have no dates and seem to be several series ({hint})")
@@ -144,8 +150,8 @@ def in_order(series: Observations, request: Request) -> Observations:
         raise InputError(
             f"the time {series.at(row - 1)} is repeated as {series.at(row)}, with "
             f"{counted((~new).sum(), 'repeat')} in all. Select one series with {option('where')}, "
-            f"name all the columns of the date with {option('time', 'year,month')}, or settle "
-            f"repeats with {option('repeated', 'last')}: first, last, mean or sum"
+            f"name all the columns of the date with {option('time')}, or if the rows are of one "
+            f"series, keep their first, last, mean or sum with {option('repeated')}"
         )
     request.note(f"Took the {request.repeated} of the values at each repeated time.")
     starts = np.flatnonzero(new)

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggstudy.io.reading.shapes import Integers
-from aggstudy.io.reading.words import key, month_number
+from aggstudy.io.reading.cells import Integers
+from aggstudy.io.reading.names import key, month_number
 
 Dates = NDArray[np.datetime64]
 
-FREQUENCIES = ("annual", "half-yearly", "quarterly", "monthly", "weekly", "daily")
-ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, WEEKLY, DAILY = range(6)
+ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, WEEKLY, DAILY = range(6)  # places in FREQUENCIES
 
 # These match shapes, so 0 stands for any digit.
 _YEAR = "(?P<year>0000)"
@@ -32,7 +31,7 @@ _FORMS = (
     rf"{_YEAR}{_GAP}M{_MONTH}D{_DAY}",
     rf"{_YEAR}[-/]{_MONTH}",
     rf"{_YEAR}:(?P<month>00)",
-    rf"{_YEAR}{_GAP}M{_MONTH}",
+    rf"{_YEAR}{_GAP}MM?{_MONTH}",
     rf"M?{_MONTH}[-/]{_YEAR}",
     rf"(?P<month>00)\.{_YEAR}",
     rf"{_YEAR}{_GAP}(?:[QKT]|Qtr ?|Quarter )(?P<quarter>00?)",
@@ -47,7 +46,7 @@ _FORMS = (
     rf"{_DAY}{_GAP}{_NAME}{_GAP}{_SHORT_YEAR}{_CLOCK}",
     rf"{_NAME}{_GAP}{_DAY}[-/ ,]+{_SHORT_YEAR}{_CLOCK}",
     rf"{_YEAR}[年년](?: ?{_MONTH}[月월](?: ?{_DAY}[日일])?)?",
-    rf"(?:YR|FY ?|[XY])?{_YEAR}(?:\.0| \[YR0000\]|-?A0?)?",
+    rf"(?:YR|FY ?|[XY])?{_YEAR}(?:\.0| \[YR0000\]|-?A0?|JJ00)?",
     rf"{_YEAR}[-/](?P<until>0000)",
     rf"{_YEAR}(?P<month>00)(?:(?P<day>00)(?:T?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?)?)?Z?",
 )
@@ -59,6 +58,8 @@ _PARTS = (
     (QUARTERLY, r"(?:[qkt]|qtr|quarter)(\d\d?)|(\d)(?:st|nd|rd|th)?(?:q|quarter|quartal)"),
     (HALF_YEARLY, r"(?:[hs]|half)(\d\d?)"),
 )
+TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+SEASONS = {"djfmamjjasondj"[month : month + 3]: month + 1 for month in range(12)}
 PER_YEAR = {ANNUAL: 1, HALF_YEARLY: 2, QUARTERLY: 4, MONTHLY: 12}
 
 
@@ -78,10 +79,11 @@ def date_form(shape: str) -> re.Match[str] | None:
 def part_of_year(cell: str) -> tuple[int, int] | None:
     """Read ``Mar``, ``M03`` or ``Q1`` as a frequency and the period's first month.
 
-    One past the last period (``M13``, ``Q05``, ``S03``) is the annual average in BLS files.
+    One past the last period (``M13``, ``Q05``, ``S03``) is the annual average in BLS files. A
+    season such as ``DJF`` stands for its middle month.
     """
     word = key(cell)
-    if month := month_number(word):
+    if month := month_number(word) or SEASONS.get(word):
         return MONTHLY, month
     if word in ("a01", "an01", "annual"):
         return ANNUAL, 1
@@ -95,6 +97,13 @@ def part_of_year(cell: str) -> tuple[int, int] | None:
     return None
 
 
+def year_of(cell: str) -> int | None:
+    """Read ``1995``, ``1995*`` or ``FY1995``, or the first year of ``1995/96``."""
+    match = re.fullmatch(r"(?:FY ?)?([12]\d{3})(?:\.0| ?\*+| ?\(\w\)|[-/](\d\d|\d{4}))?", cell)
+    spans_one = match and str(int(match[1]) + 1).endswith(match[2] or "")
+    return int(match[1]) if match and spans_one else None
+
+
 def first_month(number: Any, frequency: int) -> Any:
     """Return the month in which a numbered part of the year begins."""
     return (number - 1) * (12 // PER_YEAR[frequency]) + 1
@@ -102,7 +111,7 @@ def first_month(number: Any, frequency: int) -> Any:
 
 def calendar_days(year: Integers, month: Integers | int, day: Integers | int) -> Dates:
     """Make dates, with NaT where there is no such day."""
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    months = ((year.astype(np.int32) - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1)
     real = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
     return np.where(real & (year >= 1) & (year <= 9999), days, np.datetime64("NaT", "D"))
@@ -112,5 +121,9 @@ def week_starts(year: Integers, week: Integers) -> Dates:
     """Return the Mondays of ISO weeks, with NaT where the year has no such week."""
     first = np.busday_offset(calendar_days(year, 1, 4), 0, "preceding", weekmask="Mon")
     mondays = first + 7 * (week - 1)
-    real = (mondays + 3).astype("M8[Y]").astype(np.int64) + 1970 == year
-    return np.where(real, mondays, np.datetime64("NaT", "D"))
+    return np.where(years(mondays + 3) == year, mondays, np.datetime64("NaT", "D"))
+
+
+def years(dates: Dates) -> Integers:
+    """Return the years in which dates fall."""
+    return dates.astype("M8[Y]").astype(np.int64) + 1970

@@ -1,53 +1,55 @@
 """Time written as a bare number: years, decimal years, 199501, Excel serials, counters."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from aggstudy.errors import InputError
 from aggstudy.io.reading import periods
+from aggstudy.io.reading.cells import Floats, Integers
 from aggstudy.io.reading.dates import Times, check_real, read_dates
 from aggstudy.io.reading.grid import Column
+from aggstudy.io.reading.names import role
 from aggstudy.io.reading.periods import Dates, calendar_days
 from aggstudy.io.reading.request import Request, option, shown
-from aggstudy.io.reading.shapes import Floats, Integers
-from aggstudy.io.reading.words import role
 from aggstudy.labelled.clock import read_clock, show_time
 
-_EXCEL_ORIGIN = np.datetime64("1899-12-30", "s")
+_PLAIN = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 _MONTH_STEPS = (28, 29, 30, 31, 89, 90, 91, 92, 181, 182, 183, 184, 365, 366)
 
 
-def floats(cells: Sequence[str]) -> Floats:
-    """Read a few cells as numbers, with NaN for the others."""
-    text = pd.Series([cell.replace(",", ".") for cell in cells], dtype=object)
-    numbers = np.asarray(pd.to_numeric(text, errors="coerce"), np.float64)
-    return np.where(np.abs(numbers) < 1e17, numbers, np.nan)
+def floats(cells: Iterable[str]) -> Floats:
+    """Read cells as plain numbers, with NaN for the others."""
+    plain = (cell.replace(",", ".") if _PLAIN.fullmatch(cell) else "nan" for cell in cells)
+    return np.fromiter(map(float, plain), np.float64)
 
 
-def looks_like_time(cells: Sequence[str], *, named: bool = False) -> bool:
+def looks_like_time(cells: Iterable[str], *, named: bool = False) -> bool:
     """Tell whether numbers advance as time does. A column `named` for time may take any step."""
     numbers = floats(cells)
-    numbers = numbers[~np.isnan(numbers)]
+    numbers = numbers[np.abs(numbers) < 1e17]
     steps = np.diff(numbers)
     moves = steps[steps != 0]
-    if len(moves) == 0 or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.65:
+    if len(moves) == 0 or max(np.mean(moves > 0), np.mean(moves < 0)) < 0.65:
         return False
+    if (named and _are_years(numbers)) or are_periods(numbers):
+        return True
     usual = np.sort(np.abs(moves))[(len(moves) - 1) // 2]
     regular = np.mean(np.abs(np.abs(moves) - usual) <= 0.14 * usual) >= 0.6
-    onward = max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.65
-    if named and onward and _are_years(numbers):
-        return True
     if (numbers % 1).any():
         exact = np.mean(np.isclose(np.abs(moves), usual)) >= 0.6
         in_years = _are_years(numbers) and np.isclose(usual, [1 / 12, 0.25, 0.5], 0.05).any()
-        return bool(onward and ((regular and (named or in_years)) or (exact and usual == 1)))
-    if _are_compact(numbers) or _are_monthly_serials(numbers):
-        return bool(onward)
+        return bool((regular and (named or in_years)) or (exact and usual == 1))
     steps_allowed = (1, 5, 10) if _are_years(numbers) and numbers[0] % usual == 0 else (1,)
-    return bool(onward and regular and (named or usual in steps_allowed))
+    return bool(regular and (named or usual in steps_allowed))
+
+
+def are_periods(numbers: Floats) -> bool:
+    """Tell numbers that spell periods: 199501, 19951, 1995.01, or Excel dates of months."""
+    if (numbers % 1).any():
+        return _are_years(numbers) and len(set(numbers)) > 3 and _dotted(numbers) is not None
+    return _are_compact(numbers) or _are_quarters(numbers) or _are_monthly_serials(numbers)
 
 
 def read_time_column(column: Column, request: Request) -> Times:
@@ -55,7 +57,7 @@ def read_time_column(column: Column, request: Request) -> Times:
     numbers = _all_numbers(column)
     if numbers is None:
         if request.date_format in ("excel", "counter"):
-            row = np.isnan(floats(column.cells.tolist())).argmax()
+            row = np.isnan(floats(column.cells)).argmax()
             raise InputError(
                 f"{column.at(row)} is not a number: correct it, "
                 f"or leave out {option('date_format', request.date_format)}"
@@ -67,12 +69,12 @@ def read_time_column(column: Column, request: Request) -> Times:
         named = "counter"
     if request.date_format == "excel":
         return Times(_excel(numbers, column, request))
-    if (named == "year" and not _are_compact(numbers)) or (
-        named != "counter" and _are_years(numbers)
-    ):
+    if named != "counter" and (_are_years(numbers) or (named == "year" and numbers.max() < 1e4)):
         return _years(numbers, column, request)
     if named != "counter" and whole and _are_compact(numbers):
         return read_dates(column, request)
+    if named != "counter" and whole and _are_quarters(numbers):
+        return _years(numbers / 10, column, request)
     if named != "counter" and (dates := _serials(numbers, named, column, request)) is not None:
         return Times(dates)
     if whole:
@@ -83,16 +85,13 @@ def read_time_column(column: Column, request: Request) -> Times:
 
 
 def _all_numbers(column: Column) -> Floats | None:
-    if np.isnan(floats(column.cells[:20].tolist())).any():
+    if np.isnan(floats(column.cells[:20])).any():
         return None
-    try:
-        numbers = column.cells.astype(np.float64)
-    except ValueError:
-        numbers = floats(column.cells.tolist())
+    numbers = floats(column.cells)
     unread = ~(np.abs(numbers) < 1e17)
     if unread.any() and not (_are_years(numbers[~unread]) or _are_compact(numbers[~unread])):
         check_real(unread, column)
-    month_and_year = re.fullmatch(r"\s*(0[1-9]|1[0-2])\.[12]\d{3}\s*", column.cells[0])
+    month_and_year = re.fullmatch(r"(0[1-9]|1[0-2])\.[12]\d{3}", column.cells.text(0))
     return None if unread.any() or month_and_year else numbers
 
 
@@ -110,13 +109,21 @@ def _are_compact(numbers: Floats) -> bool:
     return bool(np.mean((year >= earliest) & (year < 2500) & (month >= 1) & (month <= 12)) > 0.9)
 
 
+def _are_quarters(numbers: Floats) -> bool:
+    """Tell 19954, 19961, 19962 from a counter, which would not stop at 4."""
+    quarters = set(numbers[:1000] % 10)
+    return _are_years(numbers / 10) and np.ptp(numbers) > 4 and {1, 4} <= quarters <= {1, 2, 3, 4}
+
+
 def _are_monthly_serials(numbers: Floats) -> bool:
-    """Tell day counts that fall on the first or the last days of months."""
+    """Tell day counts that fall on the first or the last days of months, in either epoch."""
     steps = np.diff(np.unique(numbers[:1000]))
     if len(steps) < 2 or np.abs(numbers).max() > 1e6 or np.isin(steps, _MONTH_STEPS).mean() < 0.8:
         return False
-    days = _EXCEL_ORIGIN.astype("M8[D]") + numbers.astype(np.int64)
-    return any((edge == edge.astype("M8[M]")).all() for edge in (days, days + 1))
+    days = np.datetime64("1899-12-30") + numbers.astype(np.int64)
+    return any(
+        (edge == edge.astype("M8[M]")).all() for edge in (days, days + 1, days + 1462, days + 1463)
+    )
 
 
 def _years(numbers: Floats, column: Column, request: Request) -> Times:
@@ -130,29 +137,30 @@ def _years(numbers: Floats, column: Column, request: Request) -> Times:
                 f"If they only count, give {option('date_format', 'counter')}."
             )
         return Times(starts.astype("M8[s]"), np.full(len(year), periods.ANNUAL))
-    month = _month_of_fraction(numbers)
+    month, steps = _dotted(numbers), np.diff(np.unique(numbers))
+    for count in (12, 4, 2, 1):  # 1995.917 is a fraction of the year
+        if month is None and len(steps) and abs(np.median(steps) * count - 1) < 0.1:
+            month = np.floor(fraction * count + 0.1).astype(np.int64) * (12 // count) + 1
     if month is None:
         length = (calendar_days(year, 12, 31) - starts).astype(np.int64) + 1
         days = starts + np.floor(fraction * length + 0.25).astype(np.int64)
     else:
         days = calendar_days(year, month, 1)
     row = fraction.argmax()
-    request.note(f"Times such as {shown(column.cells[row])} were read as {show_time(days[row])}.")
+    request.note(
+        f"Times such as {shown(column.cells.text(row))} were read as {show_time(days[row])}."
+    )
     return Times(days.astype("M8[s]"))
 
 
-def _month_of_fraction(numbers: Floats) -> Integers | None:
-    """Read 1995.4 as a quarter, 1995.12 as a month, and 1995.917 as a fraction of the year."""
+def _dotted(numbers: Floats) -> Integers | None:
+    """Read 1995.4 as a quarter, and 1995.12 as a month."""
     fraction = numbers % 1
     for scale, frequency in ((10, periods.QUARTERLY), (100, periods.MONTHLY)):
         part = np.round(fraction * scale).astype(np.int64)
         within = (part >= 1) & (part <= periods.PER_YEAR[frequency])
         if within.all() and np.allclose(part, fraction * scale):
             return np.asarray(periods.first_month(part, frequency))
-    steps = np.diff(np.unique(numbers))
-    for count in (12, 4, 2, 1):
-        if len(steps) and abs(np.median(steps) * count - 1) < 0.1:
-            return np.floor(fraction * count + 0.1).astype(np.int64) * (12 // count) + 1
     return None
 
 
@@ -176,10 +184,12 @@ def _serials(numbers: Floats, named: str | None, column: Column, request: Reques
 
 def _excel(numbers: Floats, column: Column, request: Request) -> Dates:
     check_real((numbers < -693593) | (numbers > 2958465), column)
-    dates: Dates = _EXCEL_ORIGIN + np.round(numbers * 86400).astype(np.int64)
+    dates: Dates = np.datetime64(request.excel_origin, "s") + np.round(numbers * 86400).astype(
+        np.int64
+    )
     request.note(
         f"The numbers in {shown(column.name)} were read as Excel dates: "
-        f"{column.cells[0].strip()} is {show_time(dates[0])}. "
+        f"{column.cells.text(0)} is {show_time(dates[0])}. "
         f"If they only count, give {option('date_format', 'counter')}."
     )
     return dates

@@ -1,7 +1,8 @@
 """`read_series`: the steps from a file to a series, in order."""
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,24 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike
-from aggstudy.io.reading import source
+from aggstudy.io.reading import ordering, source
+from aggstudy.io.reading.codes import replace_text, settle_codes
 from aggstudy.io.reading.decoding import decode
+from aggstudy.io.reading.formats import read_frame, read_workbook
 from aggstudy.io.reading.gaps import settle_gaps
-from aggstudy.io.reading.grid import Grid
-from aggstudy.io.reading.layout import find_table, head_rows
+from aggstudy.io.reading.grid import Grid, Table
+from aggstudy.io.reading.header import head_rows
+from aggstudy.io.reading.layout import find_table
 from aggstudy.io.reading.netcdf import read_netcdf
 from aggstudy.io.reading.numbers import read_numbers
-from aggstudy.io.reading.ordering import (
-    Observations,
-    check_one_series,
-    check_undated,
-    in_order,
-    one_frequency,
-)
+from aggstudy.io.reading.ordering import Observations
+from aggstudy.io.reading.parts import read_times
 from aggstudy.io.reading.request import Request, option, shown
 from aggstudy.io.reading.selection import choose_rows, find_column, series_name, value_column
+from aggstudy.io.reading.spacing import from_start, without_drift
 from aggstudy.io.reading.splitting import split
-from aggstudy.io.reading.timeline import read_times, time_columns
+from aggstudy.io.reading.timeline import time_columns
 from aggstudy.io.reading.wide import wide_table, year_matrix
-from aggstudy.io.reading.workbook import read_workbook
 
 
 def read_series(
@@ -45,11 +44,18 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    lines: str | tuple[int, int | None] | None = None,
+    table: int | None = None,
+    header: int | None = None,
+    replace: Mapping[Any, object] | None = None,
+    year_start: str | int | None = None,
+    start: object = None,
+    frequency: str | None = None,
 ) -> xr.DataArray:
     """Read one time series from a file as people really save it.
 
-    The file may be CSV, TSV or blank-separated text (gzipped or not), xlsx or netCDF, with up to
-    10 million rows, 50 million cells and 500 MB (100 MB unpacked for xlsx).
+    The file may be CSV, TSV or blank-separated text (gzipped or not), xlsx, xls, ods, netCDF,
+    Stata or Parquet, with up to 10 million rows, 50 million cells and 500 MB.
 
     Parameters
     ----------
@@ -62,24 +68,36 @@ def read_series(
         The column with the dates, or those with their parts, as in ``["year", "month"]``.
     where
         Columns and the values that they must have, to pick a series from a long or wide table.
-    missing : {"error", "interpolate", "drop"}
+    missing : {"error", "interpolate", "drop", "keep"}
         What to do about missing values and skipped dates inside the series: refuse them, fill
-        them along straight lines, or treat the remaining values as consecutive.
+        them along straight lines, treat the other values as consecutive, or keep them as NaN.
     missing_code
         A code for a missing value, or several, besides empty cells, ``NA``, ``.``, ``..``, ``:``.
     repeated : {"error", "first", "last", "mean", "sum"}
         What to do about several rows with the same time.
     rows : {"annual", "half-yearly", "quarterly", "monthly", "weekly", "daily"}, optional
         The rows to keep, where one column mixes labels such as 1995, 1995 Q1 and 1995 JAN.
-    date_format : {"dmy", "mdy", "ymd", "excel", "counter", "none"}, optional
+    date_format : {"dmy", "mdy", "ymd", "excel", "counter", "none"} or a pattern, optional
         The order within 01/02/03; or that numbers are Excel dates, or a mere counter; or that
-        any dates are to be ignored.
+        any dates are to be ignored; or a strptime pattern, with ``%q`` for a quarter.
     decimal : {".", ","}, optional
         The decimal mark. The other one then marks thousands.
     encoding
         The encoding of text without a byte-order mark, such as ``"cp1250"``.
     sheet
         The sheet of a workbook: its name, or its position from 1.
+    lines, table
+        The first and last line to read, as in ``"5-120"``; or which of stacked tables, from 1.
+    header
+        The line with the columns' names, or 0 if there is none.
+    replace
+        What some cells stand for, as in ``{"<1": 0.5, "-": 0}``.
+    year_start
+        The first month of a fiscal or water year. With ``"same-oct"`` the year 2018 begins in
+        October 2018, and with ``"previous-oct"`` in October 2017; ``10`` leaves that to the file.
+    start, frequency
+        The first date of undated rows, and their step unless the date shows it, as ``"1995Q1"``
+        does: one of the names for `rows`, ``"business-daily"`` or ``"hourly"``.
 
     Returns
     -------
@@ -110,78 +128,96 @@ def read_series(
     The file is newest first: its order was reversed.
     Interpolated linearly: 1 missing value, at 1995-04-01 (line 3).
     """
-    codes = np.asarray([] if missing_code is None else missing_code, object).ravel()
-    request = Request(
-        column=int(column) if isinstance(column, np.integer) else column,
-        time=time,
-        where={} if where is None else where,
-        missing=missing,
-        missing_codes=[str(code).strip() for code in codes],
-        repeated=repeated,
-        rows=rows,
-        date_format=date_format,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    label = source.label(path)
+    given = {
+        name: value for name, value in locals().items() if value is not None and name != "path"
+    }
+    request = Request(**{k: int(v) if isinstance(v, np.integer) else v for k, v in given.items()})
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a {type(path).__name__} is not a path: give a file name, or '-'")
+    label = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     try:
-        return _read(path, request)
+        with suppress(MemoryError):  # leaving the block frees what was read
+            return _read(path, request)
+        raise InputError(
+            f"there is not enough memory to read it: read a part with {option('lines')}, "
+            "or save the rows and columns that you need in a smaller file"
+        )
     except InputError as error:
-        # A wrong code page is the likely cause when a name is not found.
-        doubts = "".join(f". {note}" for note in request.notes if option("encoding") in note)
-        raise InputError(f"{label}: {error}{doubts}") from error.__cause__
+        # A guess about the code page, or about a dash, may be the cause.
+        hints = (note for note in request.notes if "--encoding" in note or "--replace" in note)
+        raise InputError(". ".join([f"{label}: {error}", *hints])) from error.__cause__
 
 
 def _read(path: PathLike, request: Request) -> xr.DataArray:
-    kind, data = source.fetch(path)
-    if request.sheet is not None and kind != "xlsx":
-        raise InputError(f"only a workbook has sheets: leave out {option('sheet')}")
-    attrs: dict[str, Any] = {}
-    by_position = False
-    if kind == "netcdf" or not isinstance(data, bytes):
-        series, variable = read_netcdf(data, request)
-        name = "value" if str(variable.name).startswith("__xarray") else str(variable.name)
-        attrs = {
-            key: variable.attrs[key] for key in ("long_name", "units") if key in variable.attrs
-        }
-        by_position = variable[variable.dims[0]].attrs.get("spacing") == "position"
-    elif kind == "xlsx":
-        series, name = _from_grid(read_workbook(data, request), request)
-    else:
-        series, name = _from_grid(split(decode(data, request), request), request)
-    if by_position and request.missing == "error" and not np.isnan(series.values).any():
-        request = replace(request, missing="drop")  # as it was when the file was saved
-    series, by_position = settle_gaps(in_order(series, request), request)
+    series, name, attrs = _observations(path, request)
+    series = ordering.in_order(series, request)
+    labels = series.labels if request.start is None else from_start(series.labels, request)
+    series = series._replace(labels=without_drift(labels, request))
+    series, by_position = settle_gaps(series, request)
     time = ("time", series.labels, {"spacing": "position"} if by_position else {})
     attrs["notes"] = "\n".join(request.notes)
     return xr.DataArray(series.values, {"time": time}, "time", name, attrs)
 
 
-def _from_grid(grid: Grid, request: Request) -> tuple[Observations, str]:
+def _observations(path: PathLike, request: Request) -> tuple[Observations, str, dict[str, Any]]:
+    kind, data = source.fetch(path)
+    if request.sheet is not None and kind != "workbook":
+        raise InputError(f"only a workbook has sheets: leave out {option('sheet')}")
+    if kind == "netCDF" or not isinstance(data, bytes):
+        for name in ("lines", "table", "header", "year_start"):
+            if getattr(request, name) is not None:
+                raise InputError(f"a netCDF file is no table: leave out {option(name)}")
+        series, variable = read_netcdf(data, request)
+        dropped = variable[variable.dims[0]].attrs.get("spacing") == "position"
+        if dropped and request.missing in ("error", "keep") and not np.isnan(series.values).any():
+            request.missing = "drop"  # as it was when the file was saved
+        name = "value" if str(variable.name).startswith("__xarray") else str(variable.name)
+        return (
+            series,
+            name,
+            {k: v for k, v in variable.attrs.items() if k in ("long_name", "units")},
+        )
+    if kind == "text":
+        data = decode(data, request)  # so that the undecoded bytes are freed
+        grid = split(data, request)
+    elif kind == "workbook":
+        grid = read_workbook(data, request)
+    elif kind in ("Stata", "Parquet"):
+        grid = read_frame(kind, data, request)
+    else:
+        raise InputError(f"the file is {kind}: save the table as CSV or xlsx")
+    del data
+    table, clock = _table(replace_text(grid, request), request)
+    del grid
+    return *_from_table(table, clock, request), {}
+
+
+def _table(grid: Grid, request: Request) -> tuple[Table, list[int]]:
+    """Find the rows of the series, and their columns of time."""
     head = head_rows(grid)
-    table = wide_table(grid, head, request)
-    if table is None:
-        found = find_table(grid, head, request)
-        table = year_matrix(found, request)
-    if table is None:
-        table = choose_rows(found, request)
-    else:  # the selection is made, and the columns are no longer the file's
-        request = replace(request, column=len(table.names), time=None, where={})
-    clock = time_columns(table, request)
+    if not (unrolled := wide_table(grid, head, request)):
+        table = find_table(grid, head, request)
+        if not (unrolled := year_matrix(table, request)):
+            table = choose_rows(table, request)
+            return table, time_columns(table, request)
+    request.column = len(unrolled[0].names)  # the columns are no longer the file's
+    return unrolled[0], [] if request.date_format == "none" else unrolled[1]
+
+
+def _from_table(table: Table, clock: list[int], request: Request) -> tuple[Observations, str]:
     named = [] if request.column is None else [find_column(request.column, table, "column")]
     if set(named) & set(clock):
         raise InputError(
             f"{shown(table.title(named[0]))} cannot hold both the dates and the values: "
             f"change {option('column')} or {option('time')}"
         )
-    times = read_times(table, clock, request)
-    keep = one_frequency(times, table, clock, request)
-    table, labels = table.take(keep), times.labels[keep]
+    table, times = read_times(table, clock, request)
+    keep = ordering.one_frequency(times, table, clock, request)
+    table, labels = (table, times.labels) if keep.all() else (table.take(keep), times.labels[keep])
     others = [j for j in range(len(table.names)) if j not in clock + named]
-    check_one_series(labels, table, others, request)
+    ordering.check_one_series(labels, table, others, request)
     if not clock:
-        check_undated(table, others, request)
-    index = value_column(table, clock, request)
-    values = read_numbers(table.column(index), request, grid.delimiter)
-    return Observations(labels, values, table.grid.lines), series_name(table, index, request)
+        ordering.check_undated(table, others, request)
+    index = value_column(table, others, labels, request)
+    values = settle_codes(read_numbers(table.column(index), request), table.column(index), request)
+    return Observations(labels, values, table.lines), series_name(table, index, request)

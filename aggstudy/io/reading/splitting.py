@@ -4,53 +4,57 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, takewhile
 
 import numpy as np
 
 from aggstudy.errors import InputError
+from aggstudy.io.reading.cells import Cells, Integers
 from aggstudy.io.reading.grid import Grid
 from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, kinds
+from aggstudy.io.reading.names import role
 from aggstudy.io.reading.request import Request
 from aggstudy.io.reading.serials import looks_like_time
 from aggstudy.io.reading.source import MAX_CELLS, MAX_ROWS, check_size
-from aggstudy.io.reading.words import role
 
 HEAD_ROWS = 2000  # the table must begin within these
 _DELIMITERS = ("\t", ";", ",", "|", " ", "")
-_END = "\0"  # never in a decoded file
+# Where a fixed-width field is full, and touches the one before: 24**** and 1.25-99.99.
+_FUSED = re.compile(rb"(\d(?=\*{4})|\.\d+(?=-\d+\.\d+[-\s]))")
 
 
-def split(text: str, request: Request) -> Grid:
-    """Find the delimiter, and cut the text into cells."""
-    check_size(text.count("\n"), MAX_ROWS, "rows")
-    head = text[: 1 << 22].split("\n", HEAD_ROWS)[:HEAD_ROWS]
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = _delimiter(head, request)
+def split(data: bytes, request: Request) -> Grid:
+    """Find the delimiter, and cut the lines that the user wants into cells."""
+    check_size(count := data.count(b"\n"), MAX_ROWS, "rows")
+    if declared := re.match(rb'(?i)"?sep=(.)"?[,;\t]*\n', data):
+        request.delimiter, data = declared[1].decode(), data[declared.end() - 1 :]
+    lines = np.r_[*request.spans(count)].astype(np.int32) + 1
+    if len(lines) < count:
+        ends = np.r_[0, Cells.cut(data, b"\n").stops + 1]
+        data = b"".join(data[ends[span.start] : ends[span.stop]] for span in request.spans(count))
+    first = data[: 1 << 22].decode(errors="ignore").split("\n", HEAD_ROWS)
+    head = dict(zip(lines[:HEAD_ROWS].tolist(), first, strict=False))
+    delimiter = request.delimiter = request.delimiter or _delimiter(head.values(), request)
+    mark = delimiter.encode()
     if delimiter == " ":
-        text = _single_spaced(text)
-    check_size(text.count("\n") + (text.count(delimiter) if delimiter else 0), MAX_CELLS, "cells")
-    text = text.removesuffix("\n")
-    if '"' in text:
-        if "# " in text:  # a lone quote in a comment opens nothing
-            text = re.sub(r"(?m)^# .*", lambda line: _paired(line[0]), text)
-        grid = _quoted(text, delimiter)
+        data = _single_spaced(_FUSED.sub(rb"\1 ", data) if _FUSED.search(data) else data)
+    check_size(len(lines) + (data.count(mark) if mark else 0), MAX_CELLS, "cells")
+    if b'"' in data:
+        grid = _quoted(data, delimiter, lines)
     else:
-        grid = _unquoted(text, delimiter)
-    grid = replace(grid, head=head)
+        cells = Cells.cut(data, mark + b"\n")
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8)[cells.stops] == ord("\n"))
+        grid = replace(Grid.flat(cells, np.int32(np.diff(ends, prepend=-1))), lines=lines)
+    grid = replace(grid, delimiter=delimiter, head=head)
     return _rejoin_dates(grid) if delimiter == " " else grid
 
 
-def _paired(line: str) -> str:
-    return line.replace('"', "") if line.count('"') % 2 else line
-
-
-def _delimiter(head: list[str], request: Request) -> str:
+def _delimiter(head: Iterable[str], request: Request) -> str:
     """Choose the delimiter that leaves the most digits inside numbers and dates."""
-    lines = [line for line in head if line.strip() and not is_comment([line])][:400]
-    lines = [line[:2000] for line in lines]
+    lines = [line[:2000] for line in head if line.strip() and not is_comment([line])][:400]
     text = "\n".join(lines).replace("\t", " \t")
     scores = {mark: _score(lines, mark) for mark in _DELIMITERS if mark in text}
     close = [mark for mark, score in scores.items() if score >= 0.9 * max(scores.values())]
@@ -73,7 +77,7 @@ def _score(lines: list[str], delimiter: str) -> float:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = _single_spaced(line) if delimiter == " " else line
+    line = _single_spaced(line.encode()).decode() if delimiter == " " else line
     if not delimiter:
         return [line.strip().strip('"')]
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -95,64 +99,53 @@ def _one_column(lines: list[str], delimiter: str, request: Request) -> bool:
     return bool(above) and delimiter not in above[-1].strip()
 
 
-def _single_spaced(text: str) -> str:
-    text = text.replace("\t", " ")
-    while "  " in text:
-        text = text.replace("    ", " ").replace("  ", " ")
-    return text.replace("\n ", "\n").replace(" \n", "\n").strip(" ")
+def _single_spaced(data: bytes) -> bytes:
+    data = data.replace(b"\t", b" ")
+    while b"  " in data:
+        data = data.replace(b"    ", b" ").replace(b"  ", b" ")
+    return data.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
 
 
-def _unquoted(text: str, delimiter: str) -> Grid:
-    if not delimiter:
-        lines = text.split("\n")
-        return Grid.flat(lines, np.ones(len(lines), np.int64), delimiter)
-    if not delimiter.isascii():
-        return _quoted(text, delimiter)
-    data = np.frombuffer(text.encode() + b"\n", np.uint8)
-    marks = data[(data == ord(delimiter)) | (data == ord("\n"))]
-    widths = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
-    return Grid.flat(text.replace("\n", delimiter).split(delimiter), widths, delimiter)
+def _quoted(data: bytes, delimiter: str, lines: Integers) -> Grid:
+    """Cut with the csv module. A quote that is left open swallows the line added at the end."""
+    if b"# " in data:  # a lone quote in a comment opens nothing
+        data = re.sub(rb"(?m)^# .*", lambda m: m[0].replace(b'"', b"", m[0].count(b'"') % 2), data)
+    text = chain(map(bytes.decode, io.BytesIO(data)), ["end"])
+    reader = csv.reader(text, delimiter=delimiter or "\x1f", skipinitialspace=True)
+    begins = np.zeros(len(lines) + 1, bool)
 
+    def rows() -> Iterator[list[str]]:
+        begins[0] = True
+        with suppress(csv.Error):
+            for row in takewhile(lambda _: reader.line_num <= len(lines), reader):
+                begins[reader.line_num] = True
+                yield row
 
-def _quoted(text: str, delimiter: str) -> Grid:
-    reader = csv.reader(
-        io.StringIO(f"{text}\n{_END}"), delimiter=delimiter or "\x1f", skipinitialspace=True
-    )
-    cells: list[str] = []
-    widths, ends = [], [0]
-    try:
-        for row in reader:
-            cells += row
-            widths.append(len(row))
-            ends.append(reader.line_num)
-    except csv.Error:
-        ends.append(reader.line_num)
-    if cells[-1:] != [_END]:
-        raise InputError(f'line {ends[-2] + 1} opens a quote (") that is never closed: close it')
-    grid = Grid.flat(cells[:-1], np.array(widths[:-1], np.int64), delimiter)
-    return replace(grid, lines=np.array(ends[:-2]) + 1)
+    grid = Grid.of(rows())
+    if delimiter == " ":  # so that neighbouring cells can be joined again
+        grid = replace(grid, cells=replace(grid.cells, data=grid.cells.data.replace(b"\0", b" ")))
+    if not begins[-1]:
+        line = lines[begins[:-1]][-1]
+        raise InputError(f'line {line} opens a quote (") that is never closed: close it')
+    return replace(grid, lines=lines[begins[:-1]])
 
 
 def _rejoin_dates(grid: Grid) -> Grid:
     """Put ``31 Jan 1995`` or ``1995 Q1`` back into one cell, unless the header names the parts."""
     rows = [grid.row(index) for index in range(min(len(grid), HEAD_ROWS))]
-    lengths = Counter(_date_length(row) for row in rows if row and not is_comment(row))
-    longest = max(lengths, default=1)
-    if longest == 1 or any(len(row) > 2 and role(row[0]) and role(row[1]) for row in rows):
+    if any(len(row) > 2 and role(row[0]) and role(row[1]) for row in rows):
         return grid
-    cells, starts, widths = grid.cells.copy(), grid.starts.copy(), grid.widths.copy()
-    waiting = np.ones(len(grid), bool)
-    for length in sorted(lengths.keys() - {1}, reverse=True):
-        chosen = np.flatnonzero(waiting & (widths > length))
-        joined = cells[starts[chosen]]
-        for index in range(1, length):
-            joined = joined + " " + cells[starts[chosen] + index]
-        dated = kinds(joined) == Kind.DATE
-        chosen = chosen[dated]
-        starts[chosen] += length - 1
-        widths[chosen] -= length - 1
-        cells[starts[chosen]], waiting[chosen] = joined[dated], False
-    return replace(grid, cells=cells, starts=starts, widths=widths)
+    lengths = {_date_length(row) for row in rows if row and not is_comment(row)}
+    waiting, cells = np.ones(len(grid), bool), grid.cells
+    for length in sorted(lengths - {1}, reverse=True):
+        chosen = np.flatnonzero(waiting & (grid.widths > length))
+        first = grid.starts[chosen]
+        spans = Cells(cells.data, cells.starts[first], cells.stops[first + length - 1])
+        dated = kinds(spans) == Kind.DATE
+        cells.starts[first[dated] + length - 1], waiting[chosen[dated]] = spans.starts[dated], False
+        grid.starts[chosen[dated]] += length - 1
+        grid.widths[chosen[dated]] -= length - 1
+    return grid
 
 
 def _date_length(row: list[str]) -> int:

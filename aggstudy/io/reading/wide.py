@@ -1,31 +1,36 @@
 """Tables with periods as columns, turned into tables with a row for each period."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from aggstudy.errors import InputError
 from aggstudy.io.reading import periods
+from aggstudy.io.reading.cells import Cells, shape_of
+from aggstudy.io.reading.dates import respelt
 from aggstudy.io.reading.grid import Grid, Table
-from aggstudy.io.reading.header import Row, note_skipped
+from aggstudy.io.reading.header import Row, head_rows, note_skipped
 from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, richest
-from aggstudy.io.reading.names import find_name, matches
+from aggstudy.io.reading.names import key, matches, role
 from aggstudy.io.reading.request import Request, counted, listed, option, shown
-from aggstudy.io.reading.selection import choose_rows, refuse_several
-from aggstudy.io.reading.serials import floats, looks_like_time
-from aggstudy.io.reading.shapes import shape_of
-from aggstudy.io.reading.words import role
+from aggstudy.io.reading.selection import choose_rows, find_column, refuse_several
+from aggstudy.io.reading.serials import are_periods, floats, looks_like_time
+from aggstudy.io.reading.stacks import choose_table, sections
+
+# An unrolled table, whose values come last, and its columns of time.
+Unrolled = tuple[Table, list[int]]
 
 
-def wide_table(grid: Grid, head: list[Row], request: Request) -> Table | None:
+def wide_table(grid: Grid, head: list[Row], request: Request) -> Unrolled | None:
     """If a row of dates heads the columns, return the series that the user chose, on end."""
     lone = head[0].cells if len(head) == 1 and request.column is None else []
     if len(lone) > 2 and {kind(cell) for cell in lone} <= {Kind.NUMBER, Kind.MISSING, Kind.EMPTY}:
-        lines = np.full(len(lone), grid.lines[head[0].position])
-        return Table(grid.with_columns([np.array(lone, object)], lines), [""])
-    for place, header in enumerate(head[:-1]):
-        columns = _period_columns(header.cells)
+        return Table([Cells.of(lone)], [""], np.full(len(lone), grid.lines[head[0].position])), []
+    for place, header in enumerate(
+        head[:-1][: None if request.header is None else min(request.header, 1)]
+    ):
+        columns = _period_columns(header.cells, request)
         if columns and _heads_values(columns, head, place):
             return _on_end(grid, header, columns, request)
         if sum(map(is_datum, header.cells)) > 2 and grid.delimiter != " ":
@@ -33,11 +38,19 @@ def wide_table(grid: Grid, head: list[Row], request: Request) -> Table | None:
     return None
 
 
-def _period_columns(cells: list[str]) -> list[int]:
+def _period_columns(cells: list[str], request: Request) -> list[int]:
+    if pattern := request.pattern:
+        spelt = [j for j, cell in enumerate(cells) if respelt(cell, pattern)]
+        return spelt if len(spelt) > 2 and not is_datum(cells[0]) else []
     columns = [j for j, cell in enumerate(cells) if is_datum(cell)]
     labels = [cells[j] for j in columns]
-    if len(set(labels)) < 3 or not all(periods.date_form(shape_of(cell)) for cell in labels):
+    if len(set(labels)) < 3:
         return []
+    if not all(periods.date_form(shape_of(cell)) for cell in labels):
+        numbers = floats(labels)
+        decimal = (numbers % 1).any() and numbers.min() >= 1000 and len(labels) > 5
+        timed = (abs(numbers) < 1e17).all() and (decimal or are_periods(numbers))
+        return columns if timed and looks_like_time(labels) else []
     if sum(kind(cell) == Kind.DATE for cell in labels) > max(2, len(labels) / 20):
         return columns
     years = [re.sub(r"\D*(\d+).*", r"\1", cell) for cell in labels]
@@ -61,32 +74,41 @@ def _heads_values(columns: list[int], head: list[Row], place: int) -> bool:
     return 2 * len(times) <= sum(map(is_datum, first))
 
 
-def _on_end(grid: Grid, header: Row, columns: list[int], request: Request) -> Table:
+def _on_end(grid: Grid, header: Row, columns: list[int], request: Request) -> Unrolled | None:
+    start, names = header.position + 1, header.cells
+    body = grid.take(slice(start, None))
+    content, again = richest(body, columns[0]), np.array([c == names[0] for c in body.column(0)])
+    again[again] = [bool(_period_columns(body.row(i), request)) for i in np.flatnonzero(again)]
+    if again.any() or (request.table or 1) > 1:
+        empty = richest(body) == Kind.EMPTY
+        headings = again | (~empty & (content == Kind.EMPTY) & np.roll(again, -1))
+        found = sections(grid, start, empty & again.any(), headings)
+        grid = grid.take(choose_table(grid, found, request))
+        return wide_table(grid, head_rows(grid), replace(request, table=None))
     note_skipped(grid, range(header.position), "above the table", request)
-    dates = np.array([header.cells[j] for j in columns], object)
-    body = grid.take(slice(header.position + 1, None))
-    names = header.cells
     if grid.delimiter == " " and columns[0] == 0 and np.median(body.widths) == len(names) + 1:
         names, columns = ["", *names], [j + 1 for j in columns]
     body = _series_rows(body, columns, len(names), request)
-    table = _split_keys(Table(body, names), columns)
+    table = _split_keys(Table([body.column(j) for j in range(len(names))], names, body.lines))
     labels = sorted(set(range(len(table.names))) - set(columns))
-    table = choose_rows(table, request)
-    table = _row_named(table, labels, request)
+    table, name = _row_named(choose_rows(table, request), labels, request)
     request.note("The table has its periods as columns.")
-    values = np.column_stack([table.grid.column(j) for j in columns])
-    lines = np.repeat(table.grid.lines, len(columns))
-    if len(table.grid) == 1:
-        grid = table.grid.with_columns([dates, values.ravel()], lines)
-        return Table(grid, ["date", _series_name(table, labels, request)])
-    for j in labels:
-        if all(map(periods.part_of_year, table.sample(j))):  # months down, years across
-            parts = np.repeat(table.grid.column(j), len(columns))
-            melted = [np.tile(dates, len(values)), parts, values.ravel()]
-            return Table(table.grid.with_columns(melted, lines), ["year", "period", "value"])
-    first = ", ".join(map(str, table.grid.lines[:5]))
-    refuse_several(table, labels, f"the table has {len(values):,} series, one in each row")
-    raise InputError(f"the rows at lines {first} have no labels that differ: keep only one of them")
+    dates = {j: names[j] for j in columns}
+    if len(table) == 1:
+        return table.melted(dates, [], "date", name), [0]
+    problem = f"the table has {len(table):,} series, one in each row"
+    for j in labels:  # months down, and years across
+        parts = [periods.part_of_year(cell) for cell in table.sample(j)]
+        if all(parts) and len(set(parts)) > 1:
+            if len(set(parts)) < len(parts):
+                refuse_several(table, set(labels) - {j}, problem)
+            melted = table.melted(dates, [j], "year", "value")
+            return melted.take(np.arange(len(melted)).reshape(len(table), -1).T.ravel()), [1, 0]
+    refuse_several(table, labels, problem)
+    raise InputError(
+        f"the rows at lines {', '.join(map(str, table.lines[:5]))} have no labels that differ: "
+        f"choose one with {option('header')} and {option('lines')}"
+    )
 
 
 def _series_rows(body: Grid, columns: list[int], width: int, request: Request) -> Grid:
@@ -113,28 +135,25 @@ def _series_rows(body: Grid, columns: list[int], width: int, request: Request) -
     return kept
 
 
-def _split_keys(table: Table, columns: list[int]) -> Table:
+def _split_keys(table: Table) -> Table:
     """Give each key of Eurostat's first column, ``unit,geo\\TIME_PERIOD``, its own column."""
-    if columns[0] != 1 or "\\" not in table.names[0]:
-        return table
     names = table.names[0].split("\\")[0].split(",")
-    keys = pd.Series(table.grid.column(0), dtype=object).str.split(",", expand=True).fillna("")
-    if keys.shape[1] != len(names):
+    if "\\" not in table.names[0] or any(c.count(",") != len(names) - 1 for c in table.columns[0]):
         return table
-    old = [table.grid.column(j) for j in range(1, len(table.names))]
-    new = [keys[j].to_numpy(object) for j in keys]
-    grid = table.grid.with_columns([new[-1], *old, *new[:-1]], table.grid.lines)
-    return Table(grid, [names[-1], *table.names[1:], *names[:-1]])
+    keys = [Cells.of(cell.split(",")[j] for cell in table.columns[0]) for j in range(len(names))]
+    columns = [keys[-1], *table.columns[1:], *keys[:-1]]
+    return Table(columns, [names[-1], *table.names[1:], *names[:-1]], table.lines)
 
 
-def _row_named(table: Table, labels: list[int], request: Request) -> Table:
-    """Let `column` name a row, since the series of a wide table are its rows."""
+def _row_named(table: Table, labels: list[int], request: Request) -> tuple[Table, str]:
+    """Let `column` name a row. Name the series as it was chosen, or else by its first label."""
     if request.column is None:
-        return table
+        chosen = [find_column(name, table, "where") for name in request.where]
+        return table, ", ".join(table.columns[j].text(0) for j in chosen or labels[:1])
     for j in labels:
-        codes, distinct = pd.factorize(table.grid.column(j))
-        if found := matches(str(request.column), distinct.tolist()):
-            return table.take(np.isin(codes, found))
+        codes, distinct = table.columns[j].distinct()
+        if found := matches(str(request.column), distinct):
+            return table.take(np.isin(codes, found)), distinct[found[0]]
     known = dict.fromkeys(cell for j in labels for cell in table.sample(j) if cell)
     raise InputError(
         f"the table has its periods as columns, and no row is labelled {shown(request.column)}: "
@@ -142,65 +161,48 @@ def _row_named(table: Table, labels: list[int], request: Request) -> Table:
     )
 
 
-def _series_name(table: Table, labels: list[int], request: Request) -> str:
-    """Name the series as the user chose it, or else by its row's first label."""
-    if request.column is not None:
-        cells = [table.sample(j)[0] for j in labels]
-        return cells[matches(str(request.column), cells)[0]]
-    chosen = [find_name(name, table.names, "column", "where") for name in request.where]
-    return ", ".join(table.sample(j)[0] for j in chosen or labels[:1]) or "value"
-
-
-def year_matrix(table: Table, request: Request) -> Table | None:
+def year_matrix(table: Table, request: Request) -> Unrolled | None:
     """If there is a row for each year and a column for each month or quarter, unroll them."""
-    parts = _part_columns(table)
-    if not parts or request.column is not None:
+    parts = _part_columns(table.names) if request.column is None else {}
+    rest = [j for j in range(len(table.names)) if parts and j not in parts]
+    if (year := next((j for j in rest if _is_year(table, j)), None)) is None:
         return None
-    year = next((j for j in range(len(table.names)) if j not in parts and _is_year(table, j)), None)
-    if year is None:
-        return None
-    table = choose_rows(table, request)
-    rest = [j for j in range(len(table.names)) if j != year and j not in parts]
-    years = table.grid.column(year)
-    if len(set(years)) < len(years):
-        refuse_several(table, rest, "the table has several rows for a year")
     request.note(
         "The table was read as one series, with a row for each year and a column for each "
         f"{'month' if len(parts) == 12 else 'quarter'}. "
         f"For one column alone, give {option('column')}."
     )
+    rest.remove(year)
+    table = choose_rows(table, request)
     if left := [table.title(j) for j in rest if Kind.NUMBER in map(kind, table.sample(j))]:
         request.note(f"Left out {counted(len(left), 'other column')}: {listed(left)}.")
-    melted = [
-        np.repeat(years, len(parts)),
-        np.tile(np.array(list(parts.values()), object), len(years)),
-        np.column_stack([table.grid.column(j) for j in parts]).ravel(),
-    ]
-    grid = table.grid.with_columns(melted, np.repeat(table.grid.lines, len(parts)))
-    return Table(grid, ["year", "period", "value"])
+    # Keep the columns that may tell several series apart: not yearly totals, which all differ.
+    keys = [j for j in rest if 2 * len(table.columns[j].distinct()[1]) <= len(table)]
+    table = replace(
+        table, names=[table.handle(j) if j in keys else n for j, n in enumerate(table.names)]
+    )
+    return table.melted(parts, [year, *keys], "period", "value"), [0, len(keys) + 1]
 
 
-def _part_columns(table: Table) -> dict[int, str]:
-    """Find the columns of a whole year of months, or else of quarters."""
-    names = table.names
-    numbers = [name.lstrip("0") for name in names[1:13]]
-    if numbers == [str(month) for month in range(1, 13)] or (
-        len(names) in (13, 14) and not any(names)
-    ):
-        return {month: f"M{month}" for month in range(1, 13)}
-    found = {j: periods.part_of_year(name) for j, name in enumerate(names)}
-    for frequency in (periods.MONTHLY, periods.QUARTERLY):
-        parts = {j: part for j, part in found.items() if part and part[0] == frequency}
-        if len(parts) == len(set(parts.values())) == periods.PER_YEAR[frequency]:
+def _part_columns(names: list[str]) -> dict[int, str]:
+    """Find the columns of a whole year of months, or else of quarters, or else of seasons."""
+    months = [str(month) for month in range(1, 13)]
+    if len(names) in (13, 14) and not any(names):
+        return dict(enumerate(months, 1))
+    if {name.lstrip("0") for name in names[1:13]} == set(months):
+        return dict(enumerate(names[1:13], 1))
+    found = {j: part for j, name in enumerate(names) if (part := periods.part_of_year(name))}
+    seasons = {j for j in found if key(names[j]) in periods.SEASONS}
+    for frequency in (periods.MONTHLY, periods.QUARTERLY, None):
+        parts = [j for j in found if (None if j in seasons else found[j][0]) == frequency]
+        whole = (12, 4) if frequency is None else (periods.PER_YEAR[frequency],)
+        if len(parts) == len({found[j] for j in parts}) in whole:
             return {j: names[j] for j in parts}
     return {}
 
 
 def _is_year(table: Table, index: int) -> bool:
-    cells = table.sample(index)
-    years = floats(cells)
-    if role(table.names[index]) == "year":
-        return True
-    once = bool(table.names[index]) or any(table.names) or len(set(cells)) == len(cells)
-    whole = ((years >= 1000) & (years < 2500) & (years % 1 == 0)).all()
-    return bool(once and whole and looks_like_time(cells))
+    years = [str(periods.year_of(cell)) for cell in table.sample(index)]
+    once = any(table.names) or len(set(years)) == len(years) or len(table.sections) > 1
+    named = role(table.names[index]) == "year"
+    return named or (once and "None" not in years and looks_like_time(years))

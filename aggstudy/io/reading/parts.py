@@ -1,0 +1,117 @@
+"""Putting each row's time together from the columns that hold its parts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aggstudy.errors import InputError
+from aggstudy.io.reading import periods
+from aggstudy.io.reading.cells import Cells, Integers
+from aggstudy.io.reading.dates import Times, check_real, respelt
+from aggstudy.io.reading.fiscal import calendar_months
+from aggstudy.io.reading.grid import Column, Table
+from aggstudy.io.reading.kinds import Kind, kind
+from aggstudy.io.reading.names import role
+from aggstudy.io.reading.periods import MONTHLY, QUARTERLY, Dates, calendar_days, year_of
+from aggstudy.io.reading.request import Request, counted, listed, option, shown
+from aggstudy.io.reading.serials import floats, read_time_column
+
+_ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4"}
+
+
+def read_times(table: Table, columns: list[int], request: Request) -> tuple[Table, Times]:
+    """Give each row its time. With `rows` and a pattern, drop the rows in other patterns."""
+    if not columns:
+        request.note("No dates were read: the values are numbered from 1, in the file's order.")
+        return table, Times(np.arange(1, len(table) + 1))
+    first, *rest = (table.column(j) for j in columns)
+    if rest:
+        request.note(f"The dates are made from {listed(map(table.title, columns))}.")
+    if rest and (request.pattern or periods.TIME_OF_DAY.fullmatch(rest[0].cells.text(0))):
+        joined = map(" ".join, zip(*(table.columns[j] for j in columns), strict=True))
+        first, rest = replace(first, cells=Cells.of(joined)), []
+    if pattern := request.pattern:
+        cells = Cells.of(respelt(cell, pattern) for cell in first.cells)
+        if not (fits := cells.stops > cells.starts).all() and not (request.rows and fits.any()):
+            raise InputError(
+                f"{first.at(fits.argmin())} does not fit the pattern {pattern!r}: change "
+                f"{option('date_format')} or {option('time')}, or if it is of another frequency, "
+                f"name the one that you want with {option('rows')}"
+            )
+        if not fits.all():
+            request.note(f"Left out {counted((~fits).sum(), 'row')} in other patterns.")
+        table, first = table.take(fits), Column(first.name, cells[fits], first.lines[fits])
+    if rest and (kind(label := first.cells.text(0)) != Kind.DATE or year_of(label)):
+        return table, _from_parts(first, rest, request)
+    labels, frequencies = times = read_time_column(first, request)
+    if request.year_start is not None:
+        if times.finest > MONTHLY:
+            raise InputError(f"the dates are not years or their parts: omit {option('year_start')}")
+        year, month = periods.years(labels), labels.astype("M8[M]").astype(np.int64) % 12 + 1
+        year, month = calendar_months(year, month, first, request, counting=times.finest < MONTHLY)
+        labels = calendar_days(year, month, 1).astype("M8[s]")
+    return table, Times(
+        _with_hours(labels, rest) if rest else labels, None if rest else frequencies
+    )
+
+
+def _from_parts(first: Column, rest: list[Column], request: Request) -> Times:
+    if not (written := first.cells.stops > first.cells.starts).all():
+        request.note(f"Empty cells of {shown(first.name)} were given the year above them.")
+        rows = np.maximum.accumulate(np.where(written, np.arange(len(written)), 0))
+        first = replace(first, cells=first.cells[rows])
+    year, named = _integers(first, 1, 9999), role(rest[0].name)
+    if year.max() < 100:
+        request.note("The years are below 100, and were kept so: no century was added.")
+    if named == "week" and request.year_start is None:
+        days = periods.week_starts(year, _integers(rest[0], 1, 53))
+        check_real(np.isnat(days), rest[0])
+        request.note("Weeks are ISO weeks, dated by their Mondays.")
+        return Times(days.astype("M8[s]"), np.full(len(year), periods.WEEKLY))
+    if named == "day of year" or (named != "month" and (floats(rest[0].cells[:400]) > 53).any()):
+        request.note(f"{shown(rest[0].name)} was read as the day of the year.")
+        year, month = calendar_months(year, np.ones_like(year), first, request, counting=True)
+        days = calendar_days(year, month, 1) + _integers(rest[0], 1, 366) - 1
+        check_real(days >= calendar_days(year + 1, month, 1), rest[0])
+        return Times(_with_hours(days, rest[1:]))
+    frequencies, month, counting = _months(rest[0], len(rest) > 1, request)
+    own = frequencies == frequencies.max()  # yearly averages have no place among the months
+    year[own], month[own] = calendar_months(
+        year[own], month[own], replace(first, cells=first.cells[own]), request, counting=counting
+    )
+    days = calendar_days(year, month, _integers(rest[1], 1, 31) if len(rest) > 1 else 1)
+    check_real(np.isnat(days), rest[:2][-1])
+    return Times(_with_hours(days, rest[2:]), frequencies if len(rest) == 1 else None)
+
+
+def _integers(column: Column, lowest: int, highest: int) -> Integers:
+    codes, distinct = column.cells.distinct()
+    numbers = floats(str(year_of(cell) or cell) for cell in distinct)
+    check_real(~np.isin(numbers, range(lowest, highest + 1))[codes], column)
+    return numbers.astype(np.int32)[codes]
+
+
+def _months(column: Column, daily: bool, request: Request) -> tuple[Integers, Integers, bool]:
+    """Read the part of the year as a frequency and a first month, and tell if it only counts."""
+    codes, distinct = column.cells.distinct()
+    numbers, named = floats(_ROMAN.get(cell, cell) for cell in distinct), role(column.name)
+    quarters = named == "quarter" or (named != "month" and not daily and np.max(numbers) == 4)
+    if bare := named != "month" and not np.isnan(numbers).all():
+        request.note(f"{shown(column.name)} was read as {'quarters' if quarters else 'months'}.")
+    frequency = QUARTERLY if quarters else MONTHLY
+    parts = [
+        (frequency, periods.first_month(int(number), frequency))
+        if number in range(1, periods.PER_YEAR[frequency] + 1)
+        else periods.part_of_year(cell) or (0, 0)
+        for cell, number in zip(distinct, numbers, strict=True)
+    ]
+    frequencies, months = np.array(parts, np.int32)[codes].T
+    check_real(months == 0, column)
+    return frequencies, months, (bare and not daily) or frequencies.max() < MONTHLY
+
+
+def _with_hours(dates: Dates, columns: list[Column]) -> Dates:
+    dates = dates.astype("M8[s]")
+    for column, seconds, highest in zip(columns, (3600, 60), (24, 59), strict=False):
+        dates = dates + _integers(column, 0, highest) * seconds
+    return dates
