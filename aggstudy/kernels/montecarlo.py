@@ -51,7 +51,7 @@ def mean(values: Floats, count: int = BATCHES) -> Figure:
         deviations = np.where(present, values - value[..., None], 0.0)
         mcse = np.sqrt(_total(deviations**2, present) / (valid - 1) / valid)
         parts = _centred(_by_batch(deviations, count), _sizes(present, failed, count))
-    return Figure(value, mcse, valid, failed, _in_units(parts, mcse))
+        return Figure(value, mcse, valid, failed, _in_units(parts, mcse))
 
 
 def ratio(top: Floats, bottom: Floats, count: int = BATCHES) -> Figure:
@@ -106,8 +106,13 @@ def quantile_bands(values: Floats, probabilities: Floats) -> Floats:
         enough = valid * np.minimum(probabilities, 1 - probabilities) >= 1 - 1e-9
         reach = np.where(enough, 2 * width * density / error, np.nan)
         places = ndtr(z - width), probabilities, ndtr(z + width)
-        points = [_interpolate(ordered, valid, p) for p in places]
-    return np.stack([*points, reach], axis=-1)
+        bands = np.empty((*reach.shape, 4))
+        bands[..., 0], bands[..., 1], bands[..., 2] = places
+        points = _interpolate(
+            ordered, valid, bands[..., :3].reshape(*reach.shape[:-1], 3 * reach.shape[-1])
+        )
+    bands[..., :3], bands[..., 3] = points.reshape(*reach.shape, 3), reach
+    return bands
 
 
 def exceedance(
@@ -171,8 +176,13 @@ def adjusted_power(
     assert figure.batches is not None
     parts, moves = figure.mcse[..., None] * figure.batches, []
     for name in BANDS[tail]:
-        side = "lower" if name == LOWER_BAND else "upper"
-        low, high = (exceedance(statistic, bands[name][..., k], side, 0).value for k in (0, 2))
+        compare = np.less if name == LOWER_BAND else np.greater
+        with np.errstate(all="ignore"):
+            low, high = (
+                _beyond(statistic, bands[name][..., k], compare, 0)[..., 0]
+                / figure.valid[..., None]
+                for k in (0, 2)
+            )
         moves.append((high - low) / bands[name][..., 3])
         parts = parts + moves[-1][..., None] * bands.get(f"{name}_batches", np.nan)
     moved = moves[0]
@@ -180,7 +190,8 @@ def adjusted_power(
         correlation = alpha / (2 - alpha)  # of the two critical values
         moved = np.sqrt(moves[0] ** 2 + moves[1] ** 2 + 2 * correlation * moves[0] * moves[1])
     mcse = np.hypot(figure.mcse, moved)
-    return figure._replace(mcse=mcse, batches=_in_units(parts, mcse))
+    with np.errstate(invalid="ignore"):
+        return figure._replace(mcse=mcse, batches=_in_units(parts, mcse))
 
 
 def tail_share(statistic: Floats, null: Floats, tail: str = "upper") -> Figure:
@@ -228,8 +239,12 @@ def _by_batch(values: Array, count: int) -> Floats:
     if count == 1 and values.dtype == bool:
         return _trues(values)[..., None].astype(float)
     whole, rest = divmod(values.shape[-1], count)
-    rows = np.ascontiguousarray(values[..., : whole * count])
-    sums: Floats = rows.reshape(*values.shape[:-1], whole, count).sum(axis=-2, dtype=float)
+    rows = values[..., : whole * count].reshape(*values.shape[:-1], whole, count)
+    sums: Floats
+    if values.dtype == bool and whole < 2**24:  # exact, and four times as fast as a sum
+        sums = (np.ones(whole, np.float32) @ rows.astype(np.float32)).astype(float)
+    else:
+        sums = np.ascontiguousarray(rows).sum(axis=-2, dtype=float)
     sums[..., :rest] += values[..., whole * count :]
     return sums
 
@@ -244,11 +259,8 @@ def _sizes(present: Array, failed: Array, count: int) -> Floats:
 
 def _beyond(statistic: Floats, critical: Floats, compare: Callable[..., Any], count: int) -> Floats:
     """How many of each batch pass each critical value."""
-    hits = [
-        _by_batch(compare(statistic, critical[..., k, None]), max(count, 1))
-        for k in range(critical.shape[-1])
-    ]
-    return np.where(np.isnan(critical)[..., None], np.nan, np.stack(hits, axis=-2))
+    hits = _by_batch(compare(statistic[..., None, :], critical[..., None]), max(count, 1))
+    return np.where(np.isnan(critical)[..., None], np.nan, hits)
 
 
 def _share(hits: Floats, sizes: Floats, valid: Array, failed: Array) -> Figure:
@@ -256,7 +268,7 @@ def _share(hits: Floats, sizes: Floats, valid: Array, failed: Array) -> Figure:
         value = hits.sum(axis=-1) / valid
         mcse = np.sqrt(value * (1 - value) / valid)
         parts = _centred(hits - value[..., None] * sizes, sizes)
-    return Figure(value, mcse, valid, failed, _in_units(parts, mcse))
+        return Figure(value, mcse, valid, failed, _in_units(parts, mcse))
 
 
 def _centred(sums: Floats, sizes: Floats) -> Floats:
@@ -267,8 +279,7 @@ def _centred(sums: Floats, sizes: Floats) -> Floats:
 
 def _in_units(parts: Floats, mcse: Array) -> Floats:
     unit = np.asarray(mcse)[..., None]
-    with np.errstate(all="ignore"):
-        return np.where(unit == 0, 0.0, parts / unit)
+    return np.asarray(parts / np.where(unit == 0, np.inf, unit))
 
 
 def _interpolate(ordered: Floats, valid: Array, probabilities: Floats) -> Floats:

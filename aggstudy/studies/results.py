@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from typing import Any
 
@@ -29,6 +29,8 @@ from aggstudy.summaries.differences import BATCH, packed, unpacked
 READ_BYTES = 2**25
 # A block with more figures than this goes without their batches, which take 64 bytes for each.
 MOST_BATCHED = 2**20
+_PACKED_AT_ONCE = 512
+_BAND_BATCHES = [f"{name}_batches" for name in montecarlo.BANDS["both"]]
 _LIBRARIES = ("numpy", "scipy", "xarray", "dask", "numba", "netCDF4")
 
 
@@ -73,28 +75,34 @@ def summarise(
     """Fill in ``figures[block.name]`` at `cells`, reading a few cells' records at a time."""
     replicates, experiment = design.settings.replicates, block.experiment
     shapes = {name: (*record.shape, replicates) for name, record in experiment.records.items()}
-    step = max(READ_BYTES // (8 * block.width * replicates), 1)
-    batched = batch_variables(block)
-    bands = [f"{name}_batches" for name in montecarlo.BANDS["both"]]
+    step = min(max(READ_BYTES // (8 * block.width * replicates), 1), _PACKED_AT_ONCE)
+    own, batched = figures[block.name], batch_variables(block)
     admissible = design.admissible(block)[cells]
-    for array in figures[block.name].values():
+    for array in own.values():
         array[cells[~admissible]] = np.nan if array.dtype.kind == "f" else 0
     cells = cells[admissible]
+
+    @lru_cache(maxsize=1024)
+    def null_summary(name: str, twin: int) -> Results:
+        summary = {key: array[twin] for key, array in figures[name].items()}
+        return summary | {key: unpacked(summary[key]) for key in _BAND_BATCHES if key in summary}
+
     for low in range(0, len(cells), step):
-        batch = cells[low : low + step]
-        for number, values in zip(batch, collect(block, sources, batch, replicates), strict=True):
-            position, null = block.position(number), None
+        some = cells[low : low + step]
+        batches = {name: np.full((len(some), *own[name].shape[1:]), np.nan) for name in batched}
+        for k, values in enumerate(collect(block, sources, some, replicates)):
+            position, null = block.position(some[k]), None
             if block.null:
-                twin = block.null.number(position)
-                null = {name: array[twin] for name, array in figures[block.null.name].items()}
-                null |= {name: unpacked(null[name]) for name in bands if name in null}
+                null = null_summary(block.null.name, int(block.null.number(position)))
             records = {name: values[at].reshape(shapes[name]) for name, at in block.fields.items()}
             summary = experiment.summarise(design.cell(block, position), records, null)
-            for name, array in figures[block.name].items():
-                if name in batched:
-                    array[number] = packed(summary.get(name), array.shape[1:])
-                else:
-                    array[number] = summary[name]
+            for name in block.variables:
+                own[name][some[k]] = summary[name]
+            for name, array in batches.items():
+                if summary.get(name) is not None:
+                    array[k] = summary[name].reshape(array.shape[1:])
+        for name, array in batches.items():
+            own[name][some] = packed(array)
 
 
 def record_name(block: Block, name: str) -> str:

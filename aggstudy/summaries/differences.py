@@ -63,8 +63,7 @@ def difference(result: xr.Dataset, versus: Versus) -> xr.Dataset:
         found |= {keys.get(k, name): v for k, v in subtracted(parts, at).items()}
     if not found:
         raise InputError(f"versus = {dict(versus)}: no figure has that dimension")
-    if "status" in result:
-        found["status"] = result["status"]
+    found |= {str(name): own for name, own in result.items() if "flag_meanings" in own.attrs}
     return xr.Dataset(found, attrs=result.attrs | described(result, at))
 
 
@@ -162,11 +161,9 @@ def _labels(cube: xr.Dataset | xr.DataArray, at: Mapping[str, int]) -> dict[str,
     return {dim: cube[dim].values[k : k + 1].tolist()[0] for dim, k in at.items()}
 
 
-def packed(batches: Floats | None, shape: tuple[int, ...]) -> Array:
+def packed(batches: Floats) -> Array:
     """Batches as a result holds them."""
-    if batches is None:
-        return np.full(shape, UNKNOWN, np.int16)
-    steps = np.rint(batches.reshape(shape) * STEPS)
+    steps = np.rint(batches * STEPS)
     return np.where(np.abs(steps) < -UNKNOWN, steps, UNKNOWN).astype(np.int16)
 
 

@@ -104,9 +104,14 @@ def cautions(cube: xr.Dataset) -> list[str]:
     except (TypeError, ValueError):
         listed = [cube.attrs["cautions"]]
     found = list(map(str, listed if isinstance(listed, list) else [listed]))
-    if "study" in cube.attrs and "status" in cube and (cube["status"] != 0).any():
+    if any((cube[name] != 0).any() for name in statuses(cube)):
         found.append("Cells whose model is inadmissible were not simulated, and have no figures.")
     return found
+
+
+def statuses(cube: xr.Dataset) -> list[str]:
+    """Name the variables that mark a study's inadmissible cells."""
+    return [n for n in ("status", "changed_status") if "study" in cube.attrs and n in cube]
 
 
 def is_difference(variable: xr.DataArray) -> bool:

@@ -81,7 +81,7 @@ def table(
     )
     names = [cubes.choose(cube, name) for name in asked or ()]
     names = names or [choose(cube, [*(down or ()), *(across or ())], "variable")]
-    parts = {name: cube[_with_companions(cube, name)].compute() for name in names}
+    parts = {name: _needed(cube, name) for name in names}
     return Tables(parts, down, across, digits, mcse)
 
 
@@ -158,7 +158,7 @@ def wide(
     _check_size(math.prod(cube.sizes[dim] for dim in down))
     # Of what lies along a lone label, only the label itself is worth a place in the title.
     linked = [key for key, c in cube.coords.items() if {*c.dims} & {*lone} and key not in lone]
-    cube = cube.drop_vars(linked)[_with_companions(cube, name)].squeeze(lone).compute()
+    cube = _needed(cube.drop_vars(linked), name).squeeze(lone)
     variable = cube[name]
     shape = [math.prod(variable.sizes[dim] for dim in dims) for dims in (down, across)]
 
@@ -201,7 +201,6 @@ def long(parts: Mapping[str, xr.Dataset]) -> Table:
         key: cube[key]
         for name, cube in parts.items()
         for key in _with_companions(cube, name)
-        if key != "status" or key == name
     }
     columns = [a.variable.set_dims(sizes).values.ravel().tolist() for a in arrays.values()]
     fixed = {key: text for variable in variables for key, text in captions.fixed(variable).items()}
@@ -217,8 +216,11 @@ def long(parts: Mapping[str, xr.Dataset]) -> Table:
 
 def _with_companions(cube: xr.Dataset, name: str) -> list[str]:
     companions = (cubes.companion(cube, name, kind) for kind in cubes.COMPANIONS)
-    status = ["status"] if "status" in cube.data_vars and "study" in cube.attrs else []
-    return [name, *(str(array.name) for array in companions if array is not None), *status]
+    return [name, *(str(array.name) for array in companions if array is not None)]
+
+
+def _needed(cube: xr.Dataset, name: str) -> xr.Dataset:
+    return cube[[*_with_companions(cube, name), *cubes.statuses(cube)]].compute()
 
 
 def _arranged(variable: xr.DataArray, rows: Dims, columns: Dims) -> tuple[list[str], list[str]]:
