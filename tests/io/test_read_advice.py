@@ -91,6 +91,7 @@ STACKS = {
     "one header": f"{ONE}South\n{TWO.partition(chr(10))[2]}",
     "an empty row": f"{ONE}\n{TWO.partition(chr(10))[2]}",
     "other names": ONE + "\n" + TWO.replace("date,value", "month,cost"),
+    "later dates": ONE + "\n" + table(LABELS + 12, SECOND, "month,value"),
     "blanks": f"North\n{ONE}\nSouth\n{TWO}".replace(",", "   "),
     "years by quarters": f"North\n{matrix(FIRST)}\nSouth\n{matrix(SECOND)}",
     "periods as columns": f"North\n{across(FIRST)}\nSouth\n{across(SECOND, 1990)}",
@@ -153,6 +154,16 @@ def test_a_cell_that_holds_a_number_is_not_offered_as_missing(cell):
     text = table(LABELS, [cell, *FIRST[1:]])
     assert not list(follow(text))
     check(read(text, replace={cell: 0.5}), MONTHS, FIRST)
+
+
+def test_a_header_over_a_row_of_formats_and_parts_named_with_a_suffix():
+    rows = [f"0123,{day.year},{day.month}" for day in MONTHS.tolist()]
+    check(
+        read(table(rows, header="site_no,year_nu,month_nu,flow\n15s,4s,2s,12n")),
+        MONTHS,
+        FIRST,
+        "flow",
+    )
 
 
 @pytest.mark.parametrize("name", ["label", "Perioden"])

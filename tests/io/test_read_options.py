@@ -17,6 +17,7 @@ def fiscal(layout, name, label, first):
     forms = {
         "long": frame,
         "newest first": frame[::-1],
+        "en dashes": frame.replace("-", "\u2013", regex=True),
         "numbered": frame.assign(Month=index.month),
         "wide": wide.reset_index(names=name),
         "wide, numbered": wide.set_axis(index.month[:12], axis=1).reset_index(names=name),
@@ -26,7 +27,8 @@ def fiscal(layout, name, label, first):
 
 
 @pytest.mark.parametrize(
-    "layout", ["long", "newest first", "numbered", "wide", "wide, numbered", "months down"]
+    "layout",
+    ["long", "newest first", "en dashes", "numbered", "wide", "wide, numbered", "months down"],
 )
 @pytest.mark.parametrize("first", ["2009-04", "2009-07", "2009-12"])
 def test_years_that_do_not_begin_in_january(layout, first):
@@ -51,6 +53,12 @@ def test_a_water_year_whose_rows_do_not_show_its_start():
 
 
 def test_fiscal_quarters_and_years():
+    check(
+        read(table(["2018/19 Q4", "2019/20 Q1"]), year_start=4), dates("2019-01", 2, 3), squares(2)
+    )
+    text = table(["2018 Nov", "2018 Dec", "2018 Jan", "2018 Feb"])
+    assert "2017-11 with --year-start previous-nov" in refusal(text)
+    check(read(text, year_start="previous-nov"), dates("2017-11", 4), squares(4))
     text = table(
         [f"{y}/{y - 1999},Q{q}" for y in (2018, 2019) for q in range(1, 5)], header="a,b,x"
     )

@@ -59,8 +59,8 @@ def check_real(wrong: Mask, column: Column) -> None:
         fault = "is not a date" if column.cells.text(wrong.argmax()) else "is an empty date"
         raise InputError(
             f"{column.at(wrong.argmax())} {fault}: write it like 1995-01-31, 1995-01, 1995Q1 or "
-            f"1995, give a pattern such as '%d%b%Y' with {option('date_format')}, name another "
-            f"column of dates with {option('time')}, or leave out its row with {option('lines')}"
+            f"1995, give its pattern, such as '%d%b%Y', with {option('date_format')}, "
+            f"or name another column of dates with {option('time')}"
         )
 
 
@@ -128,7 +128,7 @@ def _parts_of_shape(match: re.Match[str], column: Column, rows: Integers) -> dic
 def _fiscal_years(parts: Parts, column: Column, request: Request) -> None:
     """Read 2019/20 and 2019-2020 as years, when every such label fits that reading."""
     year, until = parts["year"], parts["until"]
-    check_real((until > 0) & (until != year + 1), column)
+    check_real((until > 0) & (until != year + 1) & (until != (year + 1) % 100), column)
     short = parts["may_be_span"] > 0
     spans = until > 0
     if short.any() and (parts["month"] == (year + 1) % 100)[short].all():
@@ -136,8 +136,8 @@ def _fiscal_years(parts: Parts, column: Column, request: Request) -> None:
         spans |= short
     if spans.any() and request.year_start is None:
         request.note(
-            f"Labels such as {shown(column.cells.text(spans.argmax()))} were read as years, "
-            "dated 1 January of the year in which they begin."
+            f"Labels such as {shown(column.cells.text(spans.argmax()))} count from January of "
+            f"their first year. If the years begin later, give {option('year_start')}."
         )
 
 

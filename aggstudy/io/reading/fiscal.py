@@ -20,14 +20,14 @@ def calendar_months(
     from the year's start.
     """
     label, seen = labels.cells.text(0), _first_month(year, month)
-    spanning = bool(re.fullmatch(r"(FY ?)?\d{4}[-/]\d+", label))
+    spanning = bool(re.match(r"(FY ?)?\d{4}[-/\u2013]\d\d", label))
     which, _, name = str(request.year_start or seen or "").lower().rpartition("-")
     if not name:
-        ask = f"Give the month in which the years begin with {option('year_start')}"
-        if fiscal := spanning or is_fiscal(labels.name) or label.startswith("FY"):
-            request.note(f"The years were taken to begin in January. If they do not: {ask}.")
-        if fiscal and not counting:
-            raise InputError(f"{labels.at(0)} may be no calendar year. {ask}")
+        if spanning or is_fiscal(labels.name) or label.startswith("FY"):
+            ask = f"give the month in which they begin with {option('year_start')}"
+            if not counting:
+                raise InputError(f"years such as {labels.at(0)} may not be the calendar's: {ask}")
+            request.note(f"The years were taken to begin in January. If they do not, {ask}.")
         return year, month
     first = int(name) if name.isdecimal() else month_number(name)
     if first is None or first not in SHORT_MONTHS or which not in ("", "same", "previous"):
@@ -42,13 +42,8 @@ def calendar_months(
     elif key(labels.name).startswith(("water", "hydro", "wy")):  # named for the year of its end
         which = which or "previous"
     if not which:
-        choices = ", or ".join(
-            f"{start} with {option('year_start', f'{word}-{name}')}"
-            for word, start in starts.items()
-        )
-        raise InputError(
-            f"the year {labels.at(0)} does not begin in January. Begin it in {choices}"
-        )
+        ways = (f"{at} with {option('year_start', f'{way}-{name}')}" for way, at in starts.items())
+        raise InputError(f"the year {labels.at(0)} may begin in {', or in '.join(ways)}")
     request.note(
         f"The year {shown(label)} was taken to begin in {starts[which]}. "
         f"If it does not, give {option('year_start')}, such as same-{name} or previous-{name}."

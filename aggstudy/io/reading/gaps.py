@@ -26,9 +26,11 @@ def settle_gaps(series: Observations, request: Request) -> tuple[Observations, b
         return series.take(known), True
     drop = f"{option('missing', 'drop')} to treat the other values as consecutive"
     if absent > known.sum():
+        row = int(np.diff(clock.slots).argmin())  # where a stray date or a finer frequency begins
+        step = f"The shortest step is from {series.at(row)} to {series.at(row + 1)}. "
         raise InputError(
             f"the times are not evenly spaced, or most values are absent: there are {gaps}. "
-            f"{_odd_step(series, clock)}Correct the dates, keep one of two frequencies with "
+            f"{step * bool(clock.skipped)}Correct the dates, keep one of two frequencies with "
             f"{option('rows')}, or give {drop}"
         )
     if request.missing == "error":
@@ -36,9 +38,7 @@ def settle_gaps(series: Observations, request: Request) -> tuple[Observations, b
             f"the series has gaps: {gaps}. Give {option('missing', 'interpolate')} "
             f"to fill them along straight lines, or {drop}"
         )
-    slots = np.arange(clock.slots[-1] + 1)
-    labels = clock.at(slots)
-    labels[clock.slots] = series.labels
+    labels, slots = clock.grid(), np.arange(clock.slots[-1] + 1)
     values = np.interp(slots, clock.slots[known], series.values[known])
     if request.missing == "keep":
         values[~np.isin(slots, clock.slots[known])] = np.nan
@@ -81,32 +81,17 @@ def _without_pattern(series: Observations, request: Request) -> Observations:
 
 def _describe(series: Observations, clock: Clock) -> str:
     """Count the gaps, and name the first few of each kind."""
-    parts = []
-    empty = np.flatnonzero(np.isnan(series.values))
-    if len(empty):
-        named = ", ".join(series.at(row) for row in empty[:5])
-        parts.append(f"{counted(len(empty), 'missing value')}, at {named}{_more(len(empty))}")
-    jumps = np.flatnonzero(np.diff(clock.slots) > 1)
-    if len(jumps):
-        named = ", ".join(_skip(series, clock, row) for row in jumps[:5])
-        noun = "skipped date" if clock.dated else "skipped time"
-        parts.append(f"{counted(clock.skipped, noun)}, at {named}{_more(len(jumps))}")
-    return "; and ".join(parts)
+    empty, jumps = np.flatnonzero(np.isnan(series.values)), np.flatnonzero(np.diff(clock.slots) > 1)
+    skips = [_skip(series, clock, row) for row in jumps[:6]]
+    kinds = {
+        counted(len(empty), "missing value"): [series.at(row) for row in empty[:6]],
+        counted(clock.skipped, "skipped date" if clock.dated else "skipped time"): skips,
+    }
+    named = {n: ", ".join(at[:5]) + " and later" * (len(at) > 5) for n, at in kinds.items() if at}
+    return "; and ".join(f"{count}, at {places}" for count, places in named.items())
 
 
 def _skip(series: Observations, clock: Clock, row: int) -> str:
     first, last = map(show_time, clock.at([clock.slots[row] + 1, clock.slots[row + 1] - 1]))
     line = "" if series.lines is None else f" (after line {series.lines[row]})"
     return (first if first == last else f"{first} to {last}") + line
-
-
-def _more(count: int) -> str:
-    return " and later" if count > 5 else ""
-
-
-def _odd_step(series: Observations, clock: Clock) -> str:
-    """Point to the shortest step, which is where a stray date or a finer frequency begins."""
-    if not clock.skipped:
-        return ""
-    row = int(np.diff(clock.slots).argmin())
-    return f"The shortest step is from {series.at(row)} to {series.at(row + 1)}. "

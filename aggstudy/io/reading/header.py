@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from aggstudy.errors import InputError
+from aggstudy.io.reading.cells import Mask
 from aggstudy.io.reading.grid import Grid
 from aggstudy.io.reading.kinds import Kind, is_comment, kind
 from aggstudy.io.reading.names import key, role
-from aggstudy.io.reading.request import Request, counted, shown
+from aggstudy.io.reading.request import Request, counted, option, shown
 from aggstudy.io.reading.splitting import HEAD_ROWS
 
 
@@ -46,9 +48,7 @@ def find_header(
         chosen = [Row(-1, []), *(row for row in uncommented if _names_all(row.cells, width))][-1]
     if request.header == 0:
         chosen, fitting = Row(-1, []), []
-    note_skipped(
-        grid, (i for i in range(start) if i != chosen.position), "above the table", request
-    )
+    note_skipped(grid, sorted({*range(start)} - {chosen.position}), "above the table", request)
     if not chosen.cells:
         request.note("The table has no header, so its columns go by position.")
     names = Row(chosen.position, [" ".join(name.split()) for name in chosen.cells])
@@ -57,12 +57,25 @@ def find_header(
 
 def note_skipped(grid: Grid, rows: Iterable[int], place: str, request: Request) -> None:
     """Say which rows were passed over, empty ones aside."""
-    filled = [index for index in rows if grid.row(index)]
-    if filled:
+    if filled := [index for index in rows if grid.row(index)]:
         text = shown((grid.delimiter or " ").join(grid.row(filled[0])))
         which = "line" if len(filled) == 1 else "from line"
         first = f"{which} {grid.lines[filled[0]]}: {text}"
         request.note(f"Skipped {counted(len(filled), 'row')} {place} ({first}).")
+
+
+def check_rows(grid: Grid, slipped: Mask, width: int) -> None:
+    """Refuse the first row whose cells may have slipped into the wrong columns."""
+    if slipped.any():
+        row, remedy = slipped.argmax(), f"put quotes round any cell that holds {grid.delimiter!r}"
+        if grid.delimiter == " ":
+            remedy += ", and write NA for each missing value"
+        elif width == 1 and grid.delimiter == ",":
+            remedy += f", or give {option('decimal', ',')}"
+        raise InputError(
+            f"line {grid.lines[row]} has {grid.widths[row]} cells where the table has {width} "
+            f"({shown(grid.delimiter.join(grid.row(row)))}): {remedy}"
+        )
 
 
 def _fitting(rows: list[Row], grid: Grid, values: list[int], width: int) -> list[Row]:
@@ -76,11 +89,8 @@ def _fitting(rows: list[Row], grid: Grid, values: list[int], width: int) -> list
     def covers(cells: list[str]) -> bool:
         return 2 * sum(j < len(cells) and bool(cells[j]) for j in values) >= len(values)
 
-    return [
-        row
-        for row in rows
-        if (len(row.cells) > 1 or values == [0]) and (role(row.cells[0]) or covers(row.cells))
-    ]
+    rows = [row for row in rows if len(row.cells) > 1 or values == [0]]
+    return [row for row in rows if role(row.cells[0]) or covers(row.cells)]
 
 
 def _spaced_names(row: Row, grid: Grid, width: int) -> list[str]:
@@ -107,12 +117,9 @@ def _names_all(cells: Sequence[str], width: int) -> bool:
 def _best(rows: list[Row], values: list[int]) -> Row:
     """Prefer a row that names time, then a row of titles, then the last that is not units."""
     rows = [r for r in rows if all(j < len(r.cells) and r.cells[j] for j in values)] or rows
-    timed = [
-        row
-        for row in rows
-        if any(role(cell) for j, cell in enumerate(row.cells) if j == 0 or j not in values)
-        and not _are_units(row.cells)
-    ]
+    labels = set(range(max(len(row.cells) for row in rows))) - (set(values) - {0})
+    timed = [r for r in rows if any(role(r.cells[j]) for j in labels if j < len(r.cells))]
+    timed = [row for row in timed if not _are_units(row.cells)]
     if timed:  # a row of units may say "year" too, and comes directly below the names
         above = [r for r in timed if r.position == timed[-1].position - 1 and all(r.cells)]
         return above[0] if above and len(above[0].cells) > 1 else timed[-1]
@@ -125,10 +132,10 @@ def _best(rows: list[Row], values: list[int]) -> Row:
 
 
 def _are_facts(row: Row, values: list[int]) -> bool:
-    """Tell a labelled row of dates or small numbers, such as ``Transform,5,2``, from names."""
+    """Tell a row of dates or small numbers, such as ``Transform,5,2``, from names."""
     cells = [row.cells[j] for j in values if j < len(row.cells) and row.cells[j]]
     facts = (kind(c) == Kind.DATE or (kind(c) == Kind.NUMBER and len(c) < 4) for c in cells)
-    return bool(row.cells[0] and cells) and all(facts)
+    return bool(cells) and all(facts)
 
 
 def _are_units(cells: list[str]) -> bool:

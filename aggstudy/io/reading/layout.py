@@ -9,9 +9,10 @@ import numpy as np
 from aggstudy.errors import InputError
 from aggstudy.io.reading.cells import Mask, shape_of
 from aggstudy.io.reading.grid import Grid, Table
-from aggstudy.io.reading.header import Row, find_header, head_rows, note_skipped
+from aggstudy.io.reading.header import Row, check_rows, find_header, head_rows, note_skipped
 from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, kinds, richest
-from aggstudy.io.reading.request import Request, counted, option, shown
+from aggstudy.io.reading.names import role
+from aggstudy.io.reading.request import Request, counted, shown
 from aggstudy.io.reading.serials import looks_like_time
 from aggstudy.io.reading.source import MAX_CELLS, check_size
 from aggstudy.io.reading.splitting import HEAD_ROWS
@@ -46,9 +47,7 @@ class Pattern:
         if self.spaced and len(row) == self.width:
             return any(kind(row[j]) != Kind.TEXT for j in self.columns if j != self.anchor)
         if self.anchor is not None and not self.spaced:  # a column may begin far down the table
-            filled += sum(
-                kind(c) == Kind.NUMBER for j, c in enumerate(row) if j not in self.columns
-            )
+            filled += sum(kind(row[j]) == Kind.NUMBER for j in {*range(len(row))} - {*self.columns})
         return filled > 0 and filled >= self.count(row, Kind.TEXT)
 
 
@@ -65,9 +64,9 @@ def find_table(grid: Grid, head: list[Row], request: Request) -> Table:
     found = sections(grid, start, empty, worded)
     if request.table is not None and len(found) > 1:
         return _one_table(grid, position, found, request)
-    if (request.table or 1) > 1 or any(
-        _tidy(body.row(i)) != names for i in np.flatnonzero(headers)
-    ):
+    again = {"".join(" ".join(body.row(index)).split()) for index in np.flatnonzero(headers)}
+    above = {"".join(" ".join(grid.row(index)).split()) for index in range(start) if again}
+    if (request.table or 1) > 1 or again - above:
         refuse_tables(found, request)
     note_skipped(grid, range(end, len(grid)), "below the table", request)
     note_skipped(body, np.flatnonzero(worded), "inside the table", request)
@@ -84,18 +83,12 @@ def find_table(grid: Grid, head: list[Row], request: Request) -> Table:
 
 def _one_table(grid: Grid, header: int, found: dict[int, str], request: Request) -> Table:
     """Read the chosen one of stacked tables, under the first header if it has none of its own."""
-    rows, plain = (
-        choose_table(grid, found, request),
-        replace(request, table=None, header=None, notes=[]),
-    )
+    rows = choose_table(grid, found, request)
+    plain = replace(request, table=None, header=None, notes=[])
     table = find_table(grid.take(rows), head_rows(grid.take(rows)), plain)
     if header >= 0 and (request.header or not any(table.names)):
         rows = (rows & (grid.lines >= table.lines[0])) | (np.arange(len(grid)) == header)
     return find_table(grid.take(rows), head_rows(grid.take(rows)), replace(request, table=None))
-
-
-def _tidy(row: list[str]) -> list[str]:
-    return [" ".join(cell.split()) for cell in row]
 
 
 def _pattern(grid: Grid, head: list[Row]) -> Pattern:
@@ -167,11 +160,9 @@ def _is_names(above: Row, position: int, row: list[str], pattern: Pattern) -> bo
 
 def _is_title(row: list[str], later: list[list[str]], pattern: Pattern) -> bool:
     """Tell a line such as ``2024 edition``, or the ``1950 2020`` above NOAA's tables."""
-    if pattern.spaced and len(row) == 2 and pattern.width > 12:
-        return True
     if pattern.has_values(row):
-        return False
-    if pattern.spaced and len(row) > pattern.width:
+        return pattern.spaced and len(row) == 2 and pattern.width > 12
+    if pattern.spaced and (len(row) > pattern.width or (len(row) == 2 and pattern.width > 12)):
         return True
     for cells in later:
         if is_datum(pattern.time_of(cells)) and pattern.has_values(cells):
@@ -240,9 +231,9 @@ def _interruptions(body: Grid, pattern: Pattern, names: list[str]) -> tuple[Mask
     if pattern.anchor is not None:
         worded[odd] = (content > Kind.EMPTY) & (content < Kind.NUMBER)
     for index in odd[content > Kind.EMPTY] if lead < len(names) else ():
-        if cells.text(index) == names[lead]:  # under an empty name, it takes a full row of words
-            row = body.row(index)
-            headers[index] = bool(names[lead]) or (worded[index] and len(row) > 2 and all(row[1:]))
+        cell, row = cells.text(index), body.row(index)
+        full = worded[index] and len(row) > 1 + (not cell) and all(row[1:])
+        headers[index] = cell == names[lead] != "" or (full and (cell == names[lead] or role(cell)))
     signs = np.frombuffer(cells.data, np.uint8)[body.cells.starts[body.starts]]
     for index in np.flatnonzero(np.isin(signs, list(b"#%/"))):
         worded[index] |= is_comment(body.row(index))
@@ -253,36 +244,13 @@ def _interruptions(body: Grid, pattern: Pattern, names: list[str]) -> tuple[Mask
 
 
 def _check_widths(body: Grid, named: int, written: int, pattern: Pattern) -> None:
-    """Refuse a row whose cells may have slipped into the wrong columns."""
-    if not body.delimiter:
-        return
     strict = named and body.delimiter == ","
     width = written if strict else max(written, pattern.width)
-    long = body.take(body.widths > width)
-    spilt = richest(long, named if strict else width) >= Kind.NUMBER
-    if spilt.any():
-        row = spilt.argmax()
-        remedy = (
-            f"put quotes round any cell that holds {body.delimiter!r}"
-            if not pattern.spaced
-            else "separate the columns with commas or tabs"
+    long = body.take((body.widths > width) & bool(body.delimiter))
+    check_rows(long, richest(long, named if strict else width) >= Kind.NUMBER, width)
+    if pattern.spaced:  # blanks do not show which cell is absent
+        short = (body.widths <= pattern.columns[-1]) & (
+            (body.widths > 1) | (pattern.anchor is None)
         )
-        if width == 1 and body.delimiter == ",":
-            remedy += f", or give {option('decimal', ',')}"
-        raise InputError(
-            f"line {long.lines[row]} has {long.widths[row]} cells where the table has {width} "
-            f"({shown(body.delimiter.join(long.row(row)))}): {remedy}"
-        )
-    if pattern.spaced:
-        short = (body.widths > 1) & (body.widths <= pattern.columns[-1])
-        if pattern.anchor is None:
-            short |= body.widths <= pattern.columns[-1]
-        elif pattern.width > 12:
-            short[-1] = False  # the current year of a table with a column for each month
-        if short.any():
-            row = short.argmax()
-            raise InputError(
-                f"line {body.lines[row]} has {body.widths[row]} cells where the table has "
-                f"{pattern.width} ({shown(' '.join(body.row(row)))}), and blanks do not show "
-                "which is absent: write NA for each missing value"
-            )
+        short[-1] &= pattern.anchor is None or pattern.width <= 12  # or a year that has only begun
+        check_rows(body, short, pattern.width)

@@ -56,7 +56,8 @@ def key(name: str) -> str:
 
 def role(name: str) -> str | None:
     """Tell which part of a date a column's name stands for, if any."""
-    return "year" if is_fiscal(name) else _ROLE_OF.get(key(re.sub(r"[(\[].*", "", name)))
+    name = re.sub(r"(?i)[(\[].*|(?<=\w)[_ ](nu|num|number|no|code)$", "", name)
+    return "year" if is_fiscal(name) else _ROLE_OF.get(key(name))
 
 
 def is_fiscal(name: str) -> bool:

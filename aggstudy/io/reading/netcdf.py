@@ -1,6 +1,7 @@
 """One series out of a netCDF file."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,16 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.io.access import undecoded
+from aggstudy.io.classic import check_length
 from aggstudy.io.reading.cells import Cells, Mask
-from aggstudy.io.reading.classic import check_length
 from aggstudy.io.reading.codes import settle_codes
-from aggstudy.io.reading.grid import Column
+from aggstudy.io.reading.grid import Column, Table
 from aggstudy.io.reading.names import find_name, role
 from aggstudy.io.reading.ordering import Observations
-from aggstudy.io.reading.request import Request, counted, listed, option, shown
+from aggstudy.io.reading.parts import read_times
+from aggstudy.io.reading.request import Request, counted, listed, option, several, shown
 from aggstudy.io.reading.selection import matching_labels
-from aggstudy.io.reading.serials import floats, read_time_column
+from aggstudy.io.reading.serials import floats
 from aggstudy.io.reading.source import MAX_ROWS, check_size, damaged
 from aggstudy.kernels.compiled import Array
 
@@ -68,21 +70,15 @@ def _invalid(stored: xr.DataArray, unpacked: Array) -> Mask:
 
 def _variable(data: xr.Dataset, request: Request) -> xr.DataArray:
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
-    names = [
-        str(name)
-        for name, variable in data.data_vars.items()
-        if variable.ndim and variable.size and variable.dtype.kind in "fiub" and name not in bounds
-    ]
+    numeric = (name for name, x in data.items() if x.ndim and x.size and x.dtype.kind in "fiub")
+    names = [str(name) for name in numeric if name not in bounds]
     if not names:
         raise InputError("the file has no variable that holds a series of numbers: give another")
     if request.column is not None:
         return data[names[find_name(request.column, names, "variable", "column")]]
     likely = [name for name in names if not _is_time(data[name])] or names
     if len(likely) > 1:
-        raise InputError(
-            f"several variables could be the series: {listed(likely, 20)}. "
-            f"Choose one, as in {option('column', likely[0])}"
-        )
+        raise several("variables could be the series", likely, "column", likely[0])
     return data[likely[0]]
 
 
@@ -98,10 +94,7 @@ def _time_dimension(variable: xr.DataArray, request: Request) -> str:
         return dimensions[find_name(wanted, dimensions, "dimension", "time")]
     likely = [name for name in dimensions if _is_time(variable[name])] or dimensions
     if len(likely) > 1:
-        raise InputError(
-            f"time could be any of the dimensions {listed(likely)}: "
-            f"choose one, as in {option('time', likely[0])}"
-        )
+        raise several("dimensions could be time", likely, "time", likely[0])
     return likely[0]
 
 
@@ -109,9 +102,7 @@ def _place(variable: xr.DataArray, time: str, request: Request) -> dict[str, int
     """Find the one position along every dimension but time."""
     left = {str(name): np.arange(size) for name, size in variable.sizes.items() if name != time}
     names = dict.fromkeys([*variable.dims, *variable.coords])
-    known = [
-        str(name) for name in names if variable[name].ndim == 1 and variable[name].dims != (time,)
-    ]
+    known = [str(n) for n in names if variable[n].ndim == 1 and variable[n].dims != (time,)]
     for name, value in request.where.items():
         coordinate = variable[known[find_name(name, known, "coordinate", "where")]]
         along = str(coordinate.dims[0])
@@ -144,32 +135,28 @@ def _positions(coordinate: xr.DataArray, value: str, request: Request) -> list[i
     raise InputError(f"{shown(name)} has no label {shown(value)}: {advice}")
 
 
-def _column(variable: xr.DataArray) -> Column:
-    texts = (
-        x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in variable.values
-    )
+def _column(labels: xr.DataArray) -> Column:
+    texts = (x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in labels.values)
     cells = Cells.of(text.replace("\0", "") for text in texts)
-    return Column(str(variable.name), cells, np.arange(1, variable.size + 1), "item")
+    return Column(str(labels.name), cells, np.arange(1, labels.size + 1), "item")
 
 
 def _labels(variable: xr.DataArray, data: xr.Dataset, request: Request) -> Array:
     along = [label for label in variable.coords.values() if label.dims == variable.dims]
-    time = next(
-        (label for label in along if _is_time(label)), variable.coords.get(variable.dims[0])
-    )
+    time = next(filter(_is_time, along), variable.coords.get(variable.dims[0]))
     if time is None or not along or request.date_format == "none":
         request.note("No dates were read: the values are numbered from 1, in the file's order.")
         return np.arange(1, variable.size + 1)
     if " since " not in str(time.attrs.get("units", "")):
-        return read_time_column(_column(time), request).labels
+        column = _column(time)
+        table = Table([column.cells], [column.name], column.lines)
+        return read_times(table, [0], replace(request, rows=None))[1].labels
     offsets = stamps = time.to_numpy()
     bounds = data.get(time.attrs.get("bounds"))
     if bounds is not None and "time: point" not in variable.attrs.get("cell_methods", ""):
         begins = bounds.transpose(*time.dims, ...).to_numpy().reshape(len(offsets), -1).min(axis=1)
         if len(set(begins)) == len(set(offsets)):  # sums from one origin keep their stamps
-            request.note(
-                f"Each value is dated by the start of its bounds, in {shown(bounds.name)}."
-            )
+            request.note(f"The dates are the starts of the bounds in {shown(bounds.name)}.")
             offsets = begins
     try:
         return _dates(offsets, time.attrs, offsets is not stamps, request)

@@ -108,7 +108,8 @@ def check_one_series(labels: Array, table: Table, others: list[int], request: Re
         keys = [j for j in others if len(set(table.columns[j][rows])) > 1]
         keys = [j for j in keys if len(table.columns[j].distinct()[1]) <= few]
         when = f"{show_time(labels[rows[0]])} is repeated (lines {lines[0]} and {lines[1]})"
-        refuse_several(table, keys, f"{when} in several series")
+        doubt = f"name all parts of the date with {option('time')} if they are one"
+        refuse_several(table, keys, f"{when} in several series ({doubt})")
     if (repeats[1:] & repeats[:-1] & (labels[1:] != labels[:-1])).any():  # time runs again
         if np.ptp(np.searchsorted(list(table.sections), lines, "right")):
             refuse_tables(table.sections, request)

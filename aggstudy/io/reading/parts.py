@@ -43,16 +43,21 @@ def read_times(table: Table, columns: list[int], request: Request) -> tuple[Tabl
         table, first = table.take(fits), Column(first.name, cells[fits], first.lines[fits])
     if rest and (kind(label := first.cells.text(0)) != Kind.DATE or year_of(label)):
         return table, _from_parts(first, rest, request)
-    labels, frequencies = times = read_time_column(first, request)
+    times = read_time_column(first, request)
+    if rest:
+        times = Times(_with_hours(times.labels, rest))
+    alike = times.finest <= MONTHLY and np.all(times.frequencies == times.finest)
+    if alike and (request.year_start is not None or times.finest == MONTHLY):
+        year, month = np.divmod(times.labels.astype("M8[M]").astype(np.int64) + 1970 * 12, 12)
+        if not (counting := times.finest < MONTHLY):  # 2011-12 is then no span of years
+            first = replace(first, cells=Cells.of([str(year[0])]))
+        year, month = calendar_months(year, month + 1, first, request, counting=counting)
+        return table, Times(calendar_days(year, month, 1).astype("M8[s]"), times.frequencies)
     if request.year_start is not None:
-        if times.finest > MONTHLY:
-            raise InputError(f"the dates are not years or their parts: omit {option('year_start')}")
-        year, month = periods.years(labels), labels.astype("M8[M]").astype(np.int64) % 12 + 1
-        year, month = calendar_months(year, month, first, request, counting=times.finest < MONTHLY)
-        labels = calendar_days(year, month, 1).astype("M8[s]")
-    return table, Times(
-        _with_hours(labels, rest) if rest else labels, None if rest else frequencies
-    )
+        raise InputError(
+            f"the dates are not years, quarters or months: omit {option('year_start')}"
+        )
+    return table, times
 
 
 def _from_parts(first: Column, rest: list[Column], request: Request) -> Times:

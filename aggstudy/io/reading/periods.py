@@ -18,6 +18,7 @@ ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, WEEKLY, DAILY = range(6)  # places in F
 _YEAR = "(?P<year>0000)"
 _SHORT_YEAR = "'?(?P<year>0000|00)"
 _MONTH, _DAY = "(?P<month>00?)", "(?P<day>00?)(?:st|nd|rd|th|er)?"
+_UNTIL = r"[-/\u2013](?P<until>0000|00)"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _GAP = r"(?: de |[-/ .,:_]{0,3})"
 _CLOCK = (
@@ -34,7 +35,7 @@ _FORMS = (
     rf"{_YEAR}{_GAP}MM?{_MONTH}",
     rf"M?{_MONTH}[-/]{_YEAR}",
     rf"(?P<month>00)\.{_YEAR}",
-    rf"{_YEAR}{_GAP}(?:[QKT]|Qtr ?|Quarter )(?P<quarter>00?)",
+    rf"(?:FY ?)?{_YEAR}(?:{_UNTIL})?{_GAP}(?:[QKT]|Qtr ?|Quarter )(?P<quarter>00?)",
     rf"(?:[QKT]|Qtr ?|Quarter )(?P<quarter>0){_GAP}{_SHORT_YEAR}",
     rf"(?P<quarter>0)(?:\.|st|nd|rd|th)? ?(?:Q|Quarter|Quartal){_GAP}{_SHORT_YEAR}",
     rf"{_YEAR}{_GAP}[HS](?P<half>0)",
@@ -47,7 +48,7 @@ _FORMS = (
     rf"{_NAME}{_GAP}{_DAY}[-/ ,]+{_SHORT_YEAR}{_CLOCK}",
     rf"{_YEAR}[年년](?: ?{_MONTH}[月월](?: ?{_DAY}[日일])?)?",
     rf"(?:YR|FY ?|[XY])?{_YEAR}(?:\.0| \[YR0000\]|-?A0?|JJ00)?",
-    rf"{_YEAR}[-/](?P<until>0000)",
+    rf"(?:FY ?)?{_YEAR}{_UNTIL}",
     rf"{_YEAR}(?P<month>00)(?:(?P<day>00)(?:T?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?)?)?Z?",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -99,7 +100,7 @@ def part_of_year(cell: str) -> tuple[int, int] | None:
 
 def year_of(cell: str) -> int | None:
     """Read ``1995``, ``1995*`` or ``FY1995``, or the first year of ``1995/96``."""
-    match = re.fullmatch(r"(?:FY ?)?([12]\d{3})(?:\.0| ?\*+| ?\(\w\)|[-/](\d\d|\d{4}))?", cell)
+    match = re.fullmatch(r"(?:FY ?)?([12]\d{3})(?:\.0| ?\*+| ?\(\w\)|[-/\u2013](\d{2,4}))?", cell)
     spans_one = match and str(int(match[1]) + 1).endswith(match[2] or "")
     return int(match[1]) if match and spans_one else None
 

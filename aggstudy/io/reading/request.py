@@ -59,6 +59,7 @@ class Request:
     excel_origin: str = "1899-12-30"
 
     def __post_init__(self) -> None:
+        vars(self).update({k: int(v) for k, v in vars(self).items() if isinstance(v, np.integer)})
         if isinstance(self.lines, tuple | list):
             self.lines = "-".join(str(line or "") for line in self.lines)
         for name, value in vars(self).items():
@@ -70,7 +71,7 @@ class Request:
                 fits = bool(re.fullmatch(form, str(value)))
             else:
                 fits = isinstance(value, form)
-            if not fits and (value is not None or name in ("missing", "repeated")):
+            if not fits and value is not None:
                 raise InputError(f"{shown(value)} is not allowed for {option(name)}: {advice}")
         self.table, self.header = (n if n is None else int(n) for n in (self.table, self.header))
         self.missing_code = [str(c).strip() for c in np.asarray(self.missing_code, object).flat]
@@ -106,6 +107,14 @@ def option(name: str, value: object = None) -> str:
     typed = "=".join(map(str, *value.items())) if isinstance(value, dict) else str(value)
     plain = all(letter.isalnum() or letter in "=.,_-:/" for letter in typed)
     return f"{flag} {typed if plain else repr(typed)} ({name}={value!r} in Python)"
+
+
+def several(
+    problem: str, titles: Iterable[str], name: str, example: str, more: str = ""
+) -> InputError:
+    """Make the refusal to choose among several candidates."""
+    choice = option(name, example)
+    return InputError(f"several {problem}: {listed(titles, 20)}. Choose one, as in {choice}{more}")
 
 
 def shown(value: object) -> str:

@@ -9,7 +9,7 @@ from aggstudy.io.reading.grid import Table
 from aggstudy.io.reading.kinds import Kind, kind, kinds
 from aggstudy.io.reading.names import find_name, key, matches, role
 from aggstudy.io.reading.periods import years
-from aggstudy.io.reading.request import Request, listed, option, shown
+from aggstudy.io.reading.request import Request, listed, option, several, shown
 from aggstudy.io.reading.serials import floats, looks_like_time
 from aggstudy.kernels.compiled import Array
 
@@ -64,32 +64,20 @@ def value_column(table: Table, others: list[int], times: Array, request: Request
     others = [j for j in others if j not in chosen]
     if not (likely := [j for j in others if _is_numeric(table, j, request)]):
         titles = listed(map(table.title, range(len(table.names))))
-        raise InputError(
-            f"no column of values was found among {titles}: "
-            f"name one that holds numbers with {option('column')}"
-        )
+        raise InputError(f"no column of values was found among {titles}: give {option('column')}")
     likely = [j for j in likely if not _is_clock(table, j, times)] or likely
     likely = [j for j in likely if key(table.names[j]) == "obsvalue"] or likely
     variety = {j: len(set(table.sample(j))) for j in likely}
-    # A constant is an attribute, such as a station's number, unless it is named as the value.
-    likely = [
-        j for j in likely if _varies(table, j) or key(table.names[j]) in _VALUE_NAMES
-    ] or likely
+    likely = [j for j in likely if _may_be_values(table, j)] or likely
     if len(likely) > 1:
         example = next(j for j in likely if 2 * variety[j] > max(variety[j] for j in likely))
         hint = f", or if the commas mark decimals, give {option('decimal', ',')}"
-        raise InputError(
-            f"several columns could be the series: {listed(map(table.title, likely), 20)}. "
-            f"Choose one, as in {option('column', table.handle(example))}"
-            + hint
-            * (request.delimiter == "," and table.names == ["", ""])
-        )
-    if left := [
-        table.title(j) for j in others if j != likely[0] and (table.names[j] or j in variety)
-    ]:
-        request.note(
-            f"The values are those of {shown(table.title(likely[0]))}, not {listed(left, 6)}."
-        )
+        hint *= request.delimiter == "," and table.names == ["", ""]
+        titles = map(table.title, likely)
+        raise several("columns could be the series", titles, "column", table.handle(example), hint)
+    if left := [j for j in others if j != likely[0] and (table.names[j] or j in variety)]:
+        taken, titles = shown(table.title(likely[0])), map(table.title, left)
+        request.note(f"The values are those of {taken}, not {listed(titles, 6)}.")
     return likely[0]
 
 
@@ -108,8 +96,10 @@ def _is_numeric(table: Table, index: int, request: Request) -> bool:
     return numbers > 0 and 2 * numbers >= found.count(Kind.TEXT) + found.count(Kind.DATE)
 
 
-def _varies(table: Table, index: int) -> bool:
-    return len(set(table.sample(index))) > 1 or len(table.columns[index].distinct()[1]) > 1
+def _may_be_values(table: Table, index: int) -> bool:
+    """A constant is an attribute, such as a station's number, unless it is named as the value."""
+    likely = len(set(table.sample(index))) > 1 or key(table.names[index]) in _VALUE_NAMES
+    return likely or len(table.columns[index].distinct()[1]) > 1
 
 
 def _is_clock(table: Table, index: int, times: Array) -> bool:

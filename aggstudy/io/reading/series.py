@@ -128,10 +128,8 @@ def read_series(
     The file is newest first: its order was reversed.
     Interpolated linearly: 1 missing value, at 1995-04-01 (line 3).
     """
-    given = {
-        name: value for name, value in locals().items() if value is not None and name != "path"
-    }
-    request = Request(**{k: int(v) if isinstance(v, np.integer) else v for k, v in given.items()})
+    given = {name: value for name, value in locals().items() if value is not None}
+    request = Request(**{name: value for name, value in given.items() if name != "path"})
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a {type(path).__name__} is not a path: give a file name, or '-'")
     label = "standard input" if os.fspath(path) == "-" else os.fspath(path)
@@ -172,11 +170,8 @@ def _observations(path: PathLike, request: Request) -> tuple[Observations, str, 
         if dropped and request.missing in ("error", "keep") and not np.isnan(series.values).any():
             request.missing = "drop"  # as it was when the file was saved
         name = "value" if str(variable.name).startswith("__xarray") else str(variable.name)
-        return (
-            series,
-            name,
-            {k: v for k, v in variable.attrs.items() if k in ("long_name", "units")},
-        )
+        attrs = {k: v for k, v in variable.attrs.items() if k in ("long_name", "units")}
+        return series, name, attrs
     if kind == "text":
         data = decode(data, request)  # so that the undecoded bytes are freed
         grid = split(data, request)

@@ -12,7 +12,7 @@ from aggstudy.io.reading.grid import Table
 from aggstudy.io.reading.kinds import Kind, kind
 from aggstudy.io.reading.names import is_fiscal, matches, role
 from aggstudy.io.reading.periods import TIME_OF_DAY, year_of
-from aggstudy.io.reading.request import Request, listed, option, shown
+from aggstudy.io.reading.request import Request, option, several, shown
 from aggstudy.io.reading.selection import find_column
 from aggstudy.io.reading.serials import floats, looks_like_time
 
@@ -32,10 +32,7 @@ def time_columns(table: Table, request: Request) -> list[int]:
         return []
     samples = {j: cells for j in free if (cells := list(filter(None, table.sample(j))))}
     if (pattern := request.pattern) and samples:
-        fits = {
-            j: sum(bool(respelt(c, pattern)) for c in cells[:50]) for j, cells in samples.items()
-        }
-        return [max(fits, key=fits.__getitem__)]
+        return [max(samples, key=lambda j: sum(bool(respelt(c, pattern)) for c in samples[j][:50]))]
     dated = [j for j, cells in samples.items() if _are_dates(cells)]
     moving = [j for j in dated if len(set(samples[j])) > 1]
     year = _year_column(table, samples)
@@ -77,7 +74,8 @@ def _year_column(table: Table, samples: Samples) -> int | None:
     named = [j for j in named if not is_fiscal(table.names[j])] or named
     if len(named) > 1:
         raise _several(table, named)
-    first = next((j for j in numeric if not _are_dates(samples[j]) or year_of(samples[j][0])), None)
+    moving = (j for j in numeric if len(set(samples[j])) > 1 and not _are_dates(samples[j]))
+    first = min([*moving, *(j for j in numeric if year_of(samples[j][0]))], default=None)
     if named or first is None or role(table.names[first]) == "counter":
         return named[0] if named else None
     years = [str(year) for cell in samples[first] if (year := year_of(cell))]
@@ -125,25 +123,22 @@ def _other_column(table: Table, samples: Samples) -> int | None:
     onward = [j for j in roles if roles[j] and looks_like_time(samples[j][:200], named=True)]
     first = next((j for j, cells in samples.items() if kind(cells[0]) == Kind.NUMBER), None)
     lone = len(samples) == 1 and len(table.names) > 1 and first != 0
+    dates = [j for j in roles if roles[j] == "date"]
     found = [
-        *(
-            j
-            for j in roles
-            if roles[j] == "date" and (j in onward or table.names[j].lower() != "data")
-        ),
+        *(j for j in dates if j in onward or table.names[j].lower() != "data"),
         *(j for j in onward if roles[j] not in ("counter", "year", "minute")),
-        *(j for j in roles if _meant_as_dates(samples[j], named=j == 0 or bool(roles[j]))),
+        *(j for j in roles if _meant_as_dates(samples[j], roles[j], first=j == 0)),
         *(j for j in onward if roles[j] == "counter"),
         *(j for j in samples if j == first and not lone and looks_like_time(samples[j][:200])),
     ]
     return found[0] if found else None
 
 
-def _meant_as_dates(cells: list[str], *, named: bool) -> bool:
+def _meant_as_dates(cells: list[str], named: str | None, *, first: bool) -> bool:
     """Tell labels such as ``winter 1995``: better refused than silently left in file order."""
-    year = re.compile(r"(?<!\d)(1[5-9]|20)\d\d(?!\d)")
-    labels = [cell for cell in cells if kind(cell) != Kind.NUMBER and year.search(cell)]
-    return len(labels) > 0.9 * len(cells) and (named or len(set(labels)) > 0.9 * len(cells))
+    year = r"\d{4}|\d[^\d:]+\d\d" if named == "time" else r"(?<!\d)(1[5-9]|20)\d\d(?!\d)"
+    labels = [cell for cell in cells if kind(cell) != Kind.NUMBER and re.search(year, cell)]
+    return len(labels if named or first else set(labels)) > 0.9 * len(cells)
 
 
 def _one_of(dated: list[int], table: Table, request: Request) -> int:
@@ -170,7 +165,5 @@ def _within(fine: Times, coarse: Times) -> bool:
 
 
 def _several(table: Table, columns: list[int]) -> InputError:
-    return InputError(
-        f"several columns could hold the dates: {listed(map(table.title, columns))}. "
-        f"Choose one, as in {option('time', table.handle(columns[0]))}"
-    )
+    titles = map(table.title, columns)
+    return several("columns could hold the dates", titles, "time", table.handle(columns[0]))

@@ -10,7 +10,7 @@ from aggstudy.io.reading import periods
 from aggstudy.io.reading.cells import Cells, shape_of
 from aggstudy.io.reading.dates import respelt
 from aggstudy.io.reading.grid import Grid, Table
-from aggstudy.io.reading.header import Row, head_rows, note_skipped
+from aggstudy.io.reading.header import Row, check_rows, head_rows, note_skipped
 from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, richest
 from aggstudy.io.reading.names import key, matches, role
 from aggstudy.io.reading.request import Request, counted, listed, option, shown
@@ -27,9 +27,8 @@ def wide_table(grid: Grid, head: list[Row], request: Request) -> Unrolled | None
     lone = head[0].cells if len(head) == 1 and request.column is None else []
     if len(lone) > 2 and {kind(cell) for cell in lone} <= {Kind.NUMBER, Kind.MISSING, Kind.EMPTY}:
         return Table([Cells.of(lone)], [""], np.full(len(lone), grid.lines[head[0].position])), []
-    for place, header in enumerate(
-        head[:-1][: None if request.header is None else min(request.header, 1)]
-    ):
+    candidates = head[:-1] if request.header is None else head[:-1][: bool(request.header)]
+    for place, header in enumerate(candidates):
         columns = _period_columns(header.cells, request)
         if columns and _heads_values(columns, head, place):
             return _on_end(grid, header, columns, request)
@@ -48,7 +47,7 @@ def _period_columns(cells: list[str], request: Request) -> list[int]:
         return []
     if not all(periods.date_form(shape_of(cell)) for cell in labels):
         numbers = floats(labels)
-        decimal = (numbers % 1).any() and numbers.min() >= 1000 and len(labels) > 5
+        decimal = numbers.min() >= 1000 and 2 * np.ptp(numbers) < len(labels) > 5
         timed = (abs(numbers) < 1e17).all() and (decimal or are_periods(numbers))
         return columns if timed and looks_like_time(labels) else []
     if sum(kind(cell) == Kind.DATE for cell in labels) > max(2, len(labels) / 20):
@@ -114,22 +113,13 @@ def _on_end(grid: Grid, header: Row, columns: list[int], request: Request) -> Un
 def _series_rows(body: Grid, columns: list[int], width: int, request: Request) -> Grid:
     """Keep the rows that are series, and refuse one whose cells have slipped."""
     content = richest(body, columns[0])
-    labelled = (body.widths >= width) & (
-        richest(body, min(columns[0], 1), Kind.MISSING) > Kind.EMPTY
-    )
+    labelled = (body.widths >= width) & (richest(body, min(columns[0], 1), Kind.MISSING) > 0)
     filled = (content == Kind.NUMBER) | (content == Kind.MISSING) | labelled
     filled &= [not is_comment([cell]) for cell in body.column(0)]
     note_skipped(body, np.flatnonzero(~filled), "without a series", request)
     kept = body.take(filled)
-    slipped = richest(kept, width) >= Kind.NUMBER
-    if body.delimiter == " ":
-        slipped |= kept.widths != width
-    if slipped.any():
-        row = slipped.argmax()
-        raise InputError(
-            f"line {kept.lines[row]} has {kept.widths[row]} cells where the header has {width}: "
-            "put quotes round any cell that holds the delimiter, and mark missing values NA"
-        )
+    check_rows(kept, richest(kept, width) >= Kind.NUMBER, width)
+    check_rows(kept, (kept.widths != width) & (body.delimiter == " "), width)
     if not filled.any():
         raise InputError("the row of dates has no row of values below it: export the table again")
     return kept
@@ -178,9 +168,8 @@ def year_matrix(table: Table, request: Request) -> Unrolled | None:
         request.note(f"Left out {counted(len(left), 'other column')}: {listed(left)}.")
     # Keep the columns that may tell several series apart: not yearly totals, which all differ.
     keys = [j for j in rest if 2 * len(table.columns[j].distinct()[1]) <= len(table)]
-    table = replace(
-        table, names=[table.handle(j) if j in keys else n for j, n in enumerate(table.names)]
-    )
+    names = [table.handle(j) if j in keys else name for j, name in enumerate(table.names)]
+    table = replace(table, names=names)
     return table.melted(parts, [year, *keys], "period", "value"), [0, len(keys) + 1]
 
 

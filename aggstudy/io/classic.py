@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from math import prod
 from typing import IO
 
-from aggstudy.io.reading.source import damaged
-
 _TYPE_SIZES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
 
 
 def check_length(file: IO[bytes]) -> None:
-    """Walk the header as the format's specification lays it out, and refuse a short file."""
+    """Walk the header as the format's specification lays it out, and fail if the file is short."""
     magic, length = file.read(4), file.seek(0, 2)
     if not magic.startswith(b"CDF"):
         return
@@ -18,7 +16,7 @@ def check_length(file: IO[bytes]) -> None:
 
     def number(size: int = 8 if magic[3] == 5 else 4) -> int:
         if file.tell() + size > length:
-            raise damaged("netCDF file", "its header has no end")
+            raise OSError("its header has no end")
         return int.from_bytes(file.read(size))
 
     def entries() -> Iterator[None]:
@@ -44,7 +42,7 @@ def check_length(file: IO[bytes]) -> None:
         (begin + size + later * recorded for begin, size, recorded in variables), default=0
     )
     if length < needed:
-        raise damaged("netCDF file", f"it has {length:,} of its {needed:,} bytes")
+        raise OSError(f"it has {length:,} of its {needed:,} bytes")
 
 
 def _padded(size: int) -> int:
