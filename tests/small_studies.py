@@ -37,3 +37,39 @@ def assert_same_figures(result, expected):
     """Bit for bit, whether or not the replicates were kept."""
     both = (r.drop_dims("replicate", errors="ignore") for r in (result, expected))
     xr.testing.assert_identical(*both)
+
+
+OWN_CODE = """\
+import numpy as np
+
+import aggstudy as ag
+
+SCALE = 1.0
+
+
+@ag.statistic(tail="lower")
+def smallest(x, skip=0):
+    part = x[skip:]
+    return {"statistic": part.min(), "location": skip + np.argmin(part)}
+
+
+@ag.process
+def walk(rng, n, drift):
+    return (drift + SCALE * rng.normal(size=n)).cumsum()
+"""
+
+OWN_TOML = """\
+n = 40
+replicates = 60
+seed = 1
+m = [1, 2]
+tests = ["cusum", { test = "smallest", skip = "skip" }]
+
+[axes]
+skip = [0, 2]
+drift = [0.0, 0.5]
+
+[model]
+process = "walk"
+drift = "drift"
+"""

@@ -1,0 +1,238 @@
+"""The user's own statistics, processes and innovations in a study."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+from small_studies import OWN_CODE, OWN_TOML, SMALL, assert_same_figures
+
+import aggstudy as ag
+from aggstudy.studies.code_hash import CodeHash
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text(OWN_CODE)
+    Path("study.toml").write_text(OWN_TOML)
+
+
+def edit(name, old, new):
+    text = Path(name).read_text()
+    assert old in text
+    Path(name).write_text(text.replace(old, new))
+
+
+def objects():
+    scope = {"__name__": "typed"}
+    exec(OWN_CODE, scope)
+    return scope["smallest"], scope["walk"]
+
+
+def test_objects_a_file_and_cubes_give_the_same_bits(files, command):
+    smallest, walk = objects()
+    model, skip = walk(drift=ag.axis("drift", [0.0, 0.5])), ag.axis("skip", [0, 2])
+    tests = ["cusum", {"test": smallest, "skip": "skip"}]
+    study = ag.Study(n=40, replicates=60, seed=1, m=[1, 2], tests=tests, model=model, axes={"skip": skip})
+    result = ag.run(study, keep_replicates=True)
+    on_cubes = smallest(ag.aggregate(ag.simulate(model, 40, 60, 1), [1, 2]), skip=skip)
+    own = result.sel(test="smallest")
+    for name in ("statistic", "location"):
+        np.testing.assert_array_equal(own[name].transpose(*on_cubes.status.dims), on_cubes[name])
+    assert result.q.min() == 1
+
+    assert command("run", "study.toml", "--code", "mine.py", "-o", "out.nc").code == 0
+    saved = ag.load("out.nc")
+    xr.testing.assert_equal(saved.statistic, result.statistic)
+    assert saved.attrs["code"] == result.attrs["code"]
+    assert list(json.loads(saved.attrs["code"])) == ["smallest", "walk"]
+    replayed = ag.replay("out.nc", 59, code="mine.py", drift=0.5, m=2)
+    assert smallest(replayed).statistic == own.statistic.sel(drift=0.5, m=2, skip=0)[59]
+
+
+def test_a_file_or_a_result_alone_runs_nothing(files, command):
+    ag.run("study.toml", "out.nc", code="mine.py")
+    edit("mine.py", "SCALE = ", "open('ran', 'w').close()\nSCALE = ")
+    outcome = command("run", "study.toml")
+    assert (outcome.code, "--code" in outcome.err) == (2, True)
+    with pytest.raises(ag.InputError, match="--code"):
+        ag.replay("out.nc", 1, drift=0.5)
+    assert command("show", "out.nc").code == 0
+    edit("study.toml", "n = 40", 'code = "mine.py"\nn = 40')
+    assert "never runs code" in command("run", "study.toml").err
+    assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "name"),
+    [("SCALE = 1.0", "SCALE = 2.0", "walk"), ("x[skip:]", "x[skip + 1 :]", "smallest")],
+)
+def test_edited_code_is_never_mixed_with_a_result(files, old, new, name):
+    ag.run("study.toml", "out.nc", code="mine.py")
+    edit("mine.py", "import numpy", "# A comment does not count.\n\nimport numpy")
+    edit("study.toml", "[0.0, 0.5]", "[0.0, 0.2, 0.5]")
+    more = ag.run("study.toml", "out.nc", code="mine.py", extend=True, replicates=70)
+    assert_same_figures(more, ag.run("study.toml", code="mine.py", replicates=70))
+    edit("mine.py", old, new)
+    with pytest.raises(ag.InputError, match=f"the code of '{name}' is not what"):
+        ag.run("study.toml", "out.nc", code="mine.py", extend=True, replicates=80)
+    if name == "walk":
+        with pytest.raises(ag.InputError, match="the code of 'walk' is not what"):
+            ag.replay("out.nc", 0, code="mine.py", drift=0.5)
+
+
+def test_an_exception_says_how_to_replay_it_and_edited_code_starts_afresh(files, command):
+    edit("study.toml", "replicates = 60", "replicates = 3000")
+    x = ag.replay("study.toml", 2900, code="mine.py", drift=0.5, m=2).dropna("time")
+    trap = f"    assert x[0] != {x[0].item()!r}, 'too rare'\n    part = "
+    edit("mine.py", "    part = ", trap)
+    arguments = ("run", "study.toml", "--code", "mine.py", "-o", "out.nc", "--workers", 1)
+    outcome = command(*arguments)
+    assert outcome.code == 2
+    assert re.search(r"smallest raised AssertionError: too rare \(mine.py, line \d+\)", outcome.err)
+    assert "on replicate 2900, at skip = 0, drift = 0.5, m = 2" in outcome.err
+    again = eval(re.search(r"aggstudy\.replay\(.*?\)", outcome.err)[0], {"aggstudy": ag})
+    np.testing.assert_array_equal(again.dropna("time"), x)
+    assert list(Path("out.nc.parts").glob("*/*.part"))
+
+    edit("mine.py", trap, "    x = x + 1\n    part = ")
+    outcome = command(*arguments)
+    assert (outcome.code, "Going on" in outcome.err) == (0, False)
+    assert_same_figures(ag.load("out.nc"), ag.run("study.toml", code="mine.py"))
+
+
+def test_a_killed_run_resumes(files, command):
+    edit("study.toml", "replicates = 60", "replicates = 4000")
+    arguments = ["run", "study.toml", "--code", "mine.py", "-o", "out.nc", "--workers", "1"]
+    with subprocess.Popen([sys.executable, "-m", "aggstudy", *arguments]) as process:
+        while not list(Path().glob("out.nc.parts/*/*.part")):
+            assert process.poll() is None
+            time.sleep(0.002)
+        process.kill()
+    assert "Going on from" in command(*arguments).err
+    assert_same_figures(ag.load("out.nc"), ag.run("study.toml", code="mine.py"))
+
+
+def test_a_long_run_goes_on_in_processes(files, monkeypatch, capsys):
+    monkeypatch.setattr("aggstudy.studies.workers.LONG_SECONDS", 0.0)
+    edit("mine.py", '"location"', '"pid": __import__("os").getpid(), "location"')
+    options = {"code": "mine.py", "replicates": 2000, "keep_replicates": True}
+    result = ag.run("study.toml", "out.nc", workers=2, progress=True, **options)
+    assert "Going on in 2 processes" in capsys.readouterr().err
+    assert (result.pid.sel(test="smallest") != os.getpid()).any()
+    xr.testing.assert_equal(result.statistic, ag.run("study.toml", workers=1, **options).statistic)
+
+
+def test_own_innovations_stand_beside_the_named_ones():
+    def signs(rng, size):
+        return rng.choice([-1.0, 1.0], size)
+
+    laws = ["normal", signs, stats.laplace()]
+    study = {**SMALL, "innovations": laws, "axes": {"phi": [0.6]}, "change": None}
+    result = ag.run(study, keep_replicates=True)
+    assert result.innovations.values.tolist() == ["normal", "signs", "scipy-laplace"]
+    x = ag.simulate(ag.ARIMA([0.6]), 60, 150, 5, innovations=dict(zip("abc", laws, strict=True)))
+    own = result.statistic.sel(test="cusum", phi=0.6, m=1)
+    np.testing.assert_array_equal(own, ag.cusum_test(x).statistic)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("def f(:", "mine.py cannot be run: SyntaxError"), ("\n1 / 0", "mine.py, line 2 cannot be run")],
+)
+def test_a_broken_code_file_is_named(files, command, text, message):
+    Path("mine.py").write_text(text)
+    outcome = command("run", "study.toml", "--code", "mine.py")
+    assert (outcome.code, message in outcome.err) == (2, True)
+
+
+SOURCE = """
+import functools, threading
+import numpy as np
+from dataclasses import dataclass
+TABLE, NAMES, LOCK = np.array([1.0, 2.0]), {"a", "b"}, threading.Lock()
+@dataclass
+class Filter:
+    gain: float
+    def __call__(self, x): return self.gain * x
+    @property
+    def twice(self): return 2 * self.gain
+@functools.cache
+def helper(k): return k + 10 if k else helper(1)
+def make(shift):
+    def f(x, lag=3, *, scale=5):
+        with LOCK:
+            return [np.sin(v) + shift + helper(0) + FILTER(TABLE) for v in x if NAMES], PART
+    return f
+FILTER, PART, UNUSED = Filter(0.25), functools.partial(max, 70), 100
+f = make(60)
+"""
+
+
+def hashed(source):
+    scope = {"__name__": "typed"}
+    exec(source, scope)
+    return CodeHash(scope["f"]).text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("2.0]", "2.5]"),
+        ('"b"', '"c"'),
+        ("gain * x", "gain / x"),
+        ("2 * self", "3 * self"),
+        ("k + 10", "k + 11"),
+        ("lag=3", "lag=4"),
+        ("scale=5", "scale=6"),
+        ("np.sin", "np.cos"),
+        ("0.25", "0.5"),
+        ("max, 70", "min, 70"),
+        ("make(60)", "make(61)"),
+    ],
+)
+def test_the_hash_follows_all_that_a_function_uses(old, new):
+    assert hashed(SOURCE.replace(old, new)) != hashed(SOURCE)
+    assert hashed("# moved\n\n" + SOURCE.replace("100", "101")) == hashed(SOURCE)
+
+
+def test_the_hash_is_the_same_in_another_process():
+    script = (
+        "import sys; from aggstudy.studies.code_hash import CodeHash; scope = {'__name__': 'typed'}"
+        "; exec(sys.argv[1], scope); print(CodeHash(scope['f']).text)"
+    )
+    there = subprocess.check_output([sys.executable, "-c", script, SOURCE], text=True)
+    assert there.strip() == hashed(SOURCE)
+
+
+def test_the_hash_follows_a_module_beside_the_file(files):
+    Path("beside_mine.py").write_text("def factor():\n    return 1.0\n")
+    edit("mine.py", "import numpy as np", "import numpy as np\nimport beside_mine")
+    edit("mine.py", "SCALE *", "beside_mine.factor() *")
+    first = ag.run("study.toml", code="mine.py").attrs["code"]
+    sys.modules.pop("beside_mine").factor()
+    edit("beside_mine.py", "1.0", "2.125")
+    assert ag.run("study.toml", code="mine.py").attrs["code"] != first
+    del sys.modules["beside_mine"]
+
+
+def test_code_that_cannot_travel_stays_in_threads(monkeypatch):
+    monkeypatch.setattr("aggstudy.studies.workers.LONG_SECONDS", 0.0)
+    lock = threading.Lock()
+
+    @ag.statistic
+    def locked(x):
+        with lock:
+            return x.max()
+
+    result = ag.run({**SMALL, "tests": [locked]}, replicates=1000, workers=2)
+    assert (result.percentile_valid == 1000).all()
