@@ -35,7 +35,10 @@ at = 0.5
 
 def assert_same_figures(result, expected):
     """Bit for bit, whether or not the replicates were kept."""
-    both = (r.drop_dims("replicate", errors="ignore") for r in (result, expected))
+    both = [r.drop_dims("replicate", errors="ignore").copy(deep=True) for r in (result, expected)]
+    for own in both:
+        if "test_tail" in own.coords:
+            del own.test_tail.attrs["over"]  # it lists the dimension of the replicates
     xr.testing.assert_identical(*both)
 
 

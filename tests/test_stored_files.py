@@ -53,3 +53,20 @@ def test_the_analysis_gives_its_report(stored):
     assert "fell by 248 after 1898" in str(report)
     report.save(stored / "report.html")
     assert "1898" in (stored / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_bootstrap_keeps_its_scheme(stored):
+    """Release 0.1.0 resampled residuals, and did not say so."""
+    study, old = stored / "bootstrap.toml", ag.load(stored / "bootstrap.nc")
+    fresh = ag.run(study, keep_replicates=True)
+    assert not fresh.pvalue.equals(old.pvalue)
+    assert fresh.attrs["study"].count('"resample":"wild"') == 2
+    shutil.copy(stored / "bootstrap.nc", stored / "more.nc")
+    extended = ag.run(study, stored / "more.nc", replicates=9, extend=True)
+    resumed = ag.run(study, stored / "bootstrap-stopped.nc", replicates=9)
+    explicit = ag.run(json.loads(extended.attrs["study"]), keep_replicates=True)
+    for result in (extended, resumed, explicit):
+        assert result.attrs["study"].count('"resample":"residual"') == 2
+        for name in ("pvalue", "bootstrap_statistic"):
+            xr.testing.assert_allclose(result[name].isel(replicate=slice(6)), old[name])
+            xr.testing.assert_allclose(result[name], explicit[name])

@@ -11,9 +11,10 @@ import xarray as xr
 
 from aggstudy.changepoint.mean import DISTORTED, SCALES, Cusum, EstimatedLR, KnownLR, is_fraction
 from aggstudy.changepoint.options import Prepared, prepare
+from aggstudy.engine.cube import one_replicate
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import as_parameter, require_matching
+from aggstudy.labelled.axes import as_parameter, matched
 from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.labelled.series import SeriesLike, as_series
 from aggstudy.models.arima import ARIMA, model_table
@@ -50,13 +51,14 @@ def _dated(test: Prepared, x: xr.DataArray, at: Any, dim: str) -> Prepared:
     if all(own.options["at"] is None or is_fraction(own.options["at"]) for own in test.tests):
         return test
     if isinstance(at, xr.DataArray):
-        require_matching(x, at.drop_vars(dim, errors="ignore"))
+        at = matched(x, at.drop_vars(dim, errors="ignore"), select=True)[1]
         places = [_place(x, label, dim) for label in at.to_numpy().flat]
-        stop: Any = at.drop_vars(dim, errors="ignore").copy(data=np.reshape(places, at.shape))
+        stop: Any = at.copy(data=np.reshape(places, at.shape))
     else:
         stop = _place(x, at, dim)
     earlier = xr.DataArray(np.arange(x.sizes[dim]), dims=dim) < stop
-    return replace(test, inputs={**test.inputs, "before": (x.notnull() & earlier).sum(dim)})
+    before = (one_replicate(x).notnull() & earlier).sum(dim)
+    return replace(test, inputs={**test.inputs, "before": before})
 
 
 def _place(x: xr.DataArray, at: Any, dim: str) -> int:

@@ -72,7 +72,7 @@ class View:
         series = int(min(work / self.length, MOST_NUMBERS / width) / further)
         cells = MOST_GATHERED // (self.scenario.sizes.get("replicate", 1) * further)
         steps = self._steps(series, cells, tile_lanes(self.length))
-        added = len(shapes[0]) - len(self.dims)
+        added = max(map(len, shapes)) - len(self.dims)
         return self._mapped(function, has_rows[1:], samples, arrays[1:], steps, added)
 
     def _steps(self, series: int, cells: int, lanes: int) -> dict[str, int]:
@@ -278,6 +278,14 @@ class Cube(da.Array):
 def view_of(data: Any) -> View | None:
     """What an array shows, if it is a cube that still has the graph of its scenario."""
     return data._view if isinstance(data, Cube) and data.name == data._drawn else None
+
+
+def one_replicate(x: xr.DataArray) -> xr.DataArray:
+    """As much of `x` as tells where its values lie: of a simulated cube, one replicate."""
+    view = view_of(x.data)
+    if view is None or view.by_replicate or "replicate" not in view.dims:
+        return x
+    return x.isel({x.dims[view.dims.index("replicate")]: 0}, drop=True)
 
 
 def _is_plain(key: Any) -> bool:

@@ -28,7 +28,7 @@ from aggstudy.forecasting.tiles import (
 )
 from aggstudy.kernels.compiled import Bools, Ints
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import require_free, require_matching
+from aggstudy.labelled.axes import matched, over_labels, require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.calendar import ALIGN
 from aggstudy.labelled.observations import Observations
@@ -38,7 +38,7 @@ from aggstudy.models.arima import model_table
 from aggstudy.models.design import pattern_of
 from aggstudy.models.smoothing import effect_inputs, effects_of
 from aggstudy.models.varma import VARMA
-from aggstudy.models.weights import block_orders, over_series
+from aggstudy.models.weights import block_orders, how_labels, over_series
 
 APPROACHES = ("disaggregate", "aggregate", "individual")
 
@@ -55,7 +55,7 @@ def forecast(
     model: Any,
     steps: int | list[int],
     m: int | str | list[int] | list[str] | xr.DataArray = 1,
-    how: str = "sum",
+    how: str | list[str] | xr.DataArray = "sum",
     weights: Any = None,
     *,
     approach: str = "disaggregate",
@@ -143,24 +143,27 @@ def forecast(
         known = table.chunks is None and approach != "aggregate" and not data.aggregated
         shortest = int(shortest_history(table.values).min()) if known else 1
     require_free([*_LONG_NAMES, "step", "status"], data.x, *inputs.values())
-    for item in inputs.values():
-        require_matching(data.x, item)
+    inputs = {name: matched(data.x, item, select=True)[1] for name, item in inputs.items()}
     if labels.ndim or orders != [1]:
         data = replace(data, x=without_order(data.x, labels))
         inputs = {name: without_order(item, labels) for name, item in inputs.items()}
 
     outputs = {name: Output(text, dims=dims) for name, text in _LONG_NAMES.items()}
-    parts = []
-    for order in orders:
-        blocks = Blocks(order, how, weights, align, int(wanted.max()), k)
+
+    def at_block(order: int | str, way: str) -> xr.Dataset:
+        blocks = Blocks(order, way, weights, align, int(wanted.max()), k)
         _check_blocks(blocks, data.x, dim, approach)
         compute = _Compute(solve, blocks, wanted, z)
-        part = data.map(
-            Method(compute, outputs, shortest, allow_constant=True), inputs, compute.reach
-        )
+        method = Method(compute, outputs, shortest, allow_constant=True)
         times = block_times(_extent(data), dim, blocks, wanted, across_gaps=data.skip)
-        parts.append(part.assign_coords({dim: times}))
-    result = _join(parts, labels, dim)
+        return data.map(method, inputs, compute.reach).assign_coords({dim: times})
+
+    def at_way(j: int) -> xr.Dataset:
+        way = ways.values.item(j)
+        return over_labels(labels, lambda i: at_block(orders[i], way), inner, [dim])
+
+    ways, inner = how_labels(how), ("replicate", "series", "step")
+    result = over_labels(ways, at_way, (*labels.dims, *inner))
     result["step"].attrs = dict(STEP_ATTRS)
     return result.assign_attrs(approach=approach, level=float(level))
 
@@ -232,13 +235,3 @@ def _extent(data: Observations) -> xr.DataArray:
     seen = data.x.variable.notnull()
     ahead = seen[..., ::-1].cumsum(data.dim)[..., ::-1]
     return data.x.copy(data=ahead.where(ahead > 0).data)
-
-
-def _join(parts: list[xr.Dataset], labels: xr.DataArray, dim: str) -> xr.Dataset:
-    """The results for each order, along the dimension of `labels` if it has one."""
-    if labels.ndim == 0:
-        return parts[0]
-    name = labels.dims[0]
-    joined = xr.concat(parts, name, data_vars="all", coords=[dim], compat="override", join="exact")
-    inner = [d for d in ("replicate", "series", "step") if d in joined.dims]
-    return joined.assign_coords(labels.coords).transpose(..., name, *inner)

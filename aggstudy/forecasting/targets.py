@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.cube import one_replicate
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
 from aggstudy.labelled import checks
@@ -120,13 +121,14 @@ def block_times(
     dtype = np.dtype(float) if clock.unit == "position" else location_dtype(clock)
     times: xr.Variable = xr.apply_ufunc(
         partial(_block_ends, clock, blocks, steps, across_gaps, dtype),
-        x.variable,
+        one_replicate(x).variable,
         input_core_dims=[[dim]],
         output_core_dims=[["step"]],
         dask="parallelized",
         output_dtypes=[dtype],
         dask_gufunc_kwargs={"output_sizes": {"step": len(steps)}},
     )
+    times = times.set_dims({d: n for d, n in x.sizes.items() if d != dim} | {"step": len(steps)})
     times.attrs = {"long_name": "last time of the block"}
     return times
 

@@ -1,6 +1,6 @@
 """Labelled parameters, and the rule that their labels must match."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -184,13 +184,23 @@ def matched(*objects: Labelled, select: bool = False) -> tuple[Labelled, ...]:
 
 
 def over_labels(
-    labels: xr.DataArray, function: Callable[[int], Labelled], before: Iterable[Hashable]
+    labels: xr.DataArray,
+    function: Callable[[int], Labelled],
+    before: Iterable[Hashable],
+    varying: Sequence[str] = (),
 ) -> Labelled:
-    """``function(k)`` for each entry k of an axis, along it. It goes `before` these dimensions."""
+    """``function(k)`` for each entry k of `labels`, along their dimension if they have one.
+
+    It goes `before` these dimensions. Of the coordinates, only the `varying` ones gain it.
+    """
     parts = [function(k) for k in range(labels.size)]
+    if labels.ndim == 0:
+        return parts[0]
     if (dim := labels.dims[0]) in parts[0].dims:
         raise InputError(f"there is already a dimension {dim!r}: give the new axis another name")
-    joined = xr.concat(parts, dim, coords="minimal", compat="override", join="exact")
+    joined = xr.concat(
+        parts, dim, coords=list(varying) or "minimal", compat="override", join="exact"
+    )
     last = [name for name in before if name in joined.dims]
     return joined.assign_coords(labels.coords).transpose(..., dim, *last)
 

@@ -67,6 +67,10 @@ def map_series(
 
     x, *given = matched(as_series(x, dim), *(inputs or {}).values(), select=True)
     inputs = dict(zip(inputs or {}, given, strict=True))
+    for name in (name for name, item in inputs.items() if dim in item.dims):
+        raise InputError(
+            f"{name} varies over {dim!r}, but must hold for a whole series: select one"
+        )
     # Rows may differ in length, so each input's gets a dimension of its own.
     rows = [[f"{PARAMETER} {name}"] * (PARAMETER in item.dims) for name, item in inputs.items()]
     for (name, item), row in zip(inputs.items(), rows, strict=True):

@@ -93,6 +93,8 @@ def check_table(table: xr.DataArray, blank: bool) -> None:
         raise InputError(
             f"{given} {fault}: its largest inverse root has modulus {modulus[name]:.6g}, and all "
             f"must be below 1. {remedy}"
+            + ', or keep such cells as NaN with inadmissible="nan"'
+            * (table.ndim > 1)
         )
 
 

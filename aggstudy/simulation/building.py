@@ -57,6 +57,11 @@ def build_scenario(
         fields[f"shift {j}"] = _rows(*each, last_before(item.at, lengths), item.steps(lengths))
     fields["ends"] = ends
     parts = matched(*(_own_replicates(field, replicates) for field in fields.values()))
+    if any("time" in part.dims for part in parts):
+        raise InputError(
+            "a parameter varies over 'time', which is the series' own dimension: let it change "
+            "with ModelChange or a process of your own, or give its axis another name"
+        )
     # The sizes of all shifts come before their times.
     order = [dim for part in (*tables, laws, *sizes, *parts) for dim in part.dims]
     coords = {name: coord.variable for part in parts for name, coord in part.coords.items()}

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), Path, np.dtype)
-_LAYOUT = {"__doc__", "__module__", "__firstlineno__", "__dict__", "__weakref__", "_abc_impl"}
+_LAYOUT = {"__doc__", "__module__", "__annotations__", "__qualname__", "_abc_impl"}
 
 
 class CodeHash:
@@ -53,7 +53,7 @@ class CodeHash:
         if isinstance(item, set | frozenset):
             return sorted(CodeHash(member).text for member in item)
         if isinstance(item, dict | types.MappingProxyType):
-            return [(self._form(key), self._form(value)) for key, value in item.items()]
+            return [self._form(pair) for pair in item.items() if pair[0] not in _LAYOUT]
         if isinstance(item, types.ModuleType):
             return self._module(item.__name__)
         if isinstance(item, types.CodeType):
@@ -69,7 +69,7 @@ class CodeHash:
             self.modules.add(home)
             return self._function(item)
         if isinstance(item, type) and self._is_users(home):
-            own = {key: value for key, value in vars(item).items() if key not in _LAYOUT}
+            own = vars(item)
             methods = {key: own[key] for key in own if callable(own[key]) or key[:2] != "__"}
             return [item.__name__, self._form(item.__bases__), self._form(methods)]
         if isinstance(item, types.FunctionType) and inner is None:  # a library's, perhaps a closure
@@ -80,7 +80,8 @@ class CodeHash:
             return [self._module("scipy"), self._form((item.dist.name, item.args, item.kwds))]
         if isinstance(item, property | functools.cached_property):
             return self._form(getattr(item, "fget", None) or getattr(item, "func", None))
-        if inner is not None and not home.startswith("aggstudy") and callable(inner):
+        maker = type(item).__module__
+        if callable(inner) and maker.partition(".")[0] != "aggstudy" and not self._is_users(maker):
             return self._form(inner)
         try:
             reduced = item.__reduce_ex__(4)

@@ -171,11 +171,11 @@ def check_saving(design: Design, output: PathLike, overwrite: bool) -> None:
 def _reopened(output: PathLike, large: bool) -> xr.Dataset:
     """The figures in memory. Many kept replicates stay in the file, which no worker need see."""
     saved: xr.Dataset = netcdf.load(output, chunks={} if large else None)
-    for name, variable in list(saved.variables.items()):
+    for variable in saved.variables.values():
         if variable.chunks and "replicate" not in variable.dims:
             variable.load(scheduler="synchronous")
-        elif variable.chunks and active_client() is not None:
-            saved[name] = read_here(variable)
+    if active_client() is not None:
+        saved.update({name: read_here(v) for name, v in saved.variables.items() if v.chunks})
     return saved
 
 

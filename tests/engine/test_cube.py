@@ -18,13 +18,15 @@ def cube(replicates=7, **options):
 
 @pytest.fixture
 def never_built(monkeypatch):
-    """A context in which padding a cube fails the test."""
+    """A context in which padding a cube fails the test. One replicate may show where values lie."""
+    sweep = cubes.Cells.sweep
 
-    def refuse(*_):
-        raise AssertionError("the padded cube was built")
+    def guarded(self, cells, prepare):
+        assert "_padded" not in prepare.__qualname__ or self.scenario.labels["replicate"].ndim == 0
+        return sweep(self, cells, prepare)
 
     def context():
-        monkeypatch.setattr(cubes, "_as_slice", refuse)
+        monkeypatch.setattr(cubes.Cells, "sweep", guarded)
         return dask.config.set(scheduler="synchronous")
 
     return context
@@ -148,7 +150,10 @@ def test_axes_over_the_law_the_way_and_a_fixed_number_of_aggregates(align, lazy)
 
 def test_forecasts_and_efficiency_take_an_axis_of_ways():
     x, ways = ag.simulate(MODEL, 12, 2, 1), ["mean", "first"]
-    for function in (lambda how: ag.forecast(x, MODEL, 2, M, how), lambda how: ag.efficiency(MODEL, M, 2, how)):
+    for function in (
+        lambda how: ag.forecast(x, MODEL, 2, M, how),
+        lambda how: ag.efficiency(MODEL, M, 2, how),
+    ):
         for how in ways:
             xr.testing.assert_equal(function(ways).sel(how=how, drop=True), function(how))
 

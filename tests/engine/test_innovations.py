@@ -109,7 +109,9 @@ def test_a_process_draws_each_replicate_from_its_own_generator():
         (lambda: ag.simulate(ag.process(lambda r, n: [1]), 5, 1, 1).values, "5 real numbers"),
         (lambda: ag.simulate(walk(drift=np.nan), 5, 1, 1).values, "finite"),
         (
-            lambda: ag.simulate(walk(kind=ag.axis("kind", ["normal", "nope"])), 5, 9, 1)[:, 4].values,
+            lambda: (
+                ag.simulate(walk(kind=ag.axis("kind", ["normal", "nope"])), 5, 9, 1)[:, 4].values
+            ),
             r"walk raised AttributeError.*line \d+\) on replicate 4, at kind = 'nope'",
         ),
     ],

@@ -5,11 +5,13 @@ import sys
 import time
 from pathlib import Path
 
+import filelock
 import pytest
 from small_studies import SMALL, SMALL_TOML, assert_same_figures
 
 import aggstudy as ag
 from aggstudy.studies import runner
+from aggstudy.studies.checkpoints import claim
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -19,7 +21,7 @@ def finished(folder):
 
 
 def stop_before_saving(study, output, monkeypatch):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -134,3 +136,31 @@ def test_a_smaller_run_keeps_the_parts_of_a_larger_one(tmp_path, monkeypatch):
         ag.run(SMALL, tmp_path / "out.nc", replicates=9), ag.run(SMALL, replicates=9)
     )
     assert finished(tmp_path) == parts
+
+
+def test_a_run_that_starts_as_another_ends_keeps_its_folder(tmp_path, monkeypatch):
+    output, release, later = tmp_path / "out.nc", filelock.FileLock.release, []
+
+    def release_and_start(lock, *arguments, **options):
+        held = lock.is_locked
+        release(lock, *arguments, **options)
+        if held and not later:
+            later.append(claim(output))
+            (later[0].__enter__() / "study").mkdir()
+
+    monkeypatch.setattr(filelock.FileLock, "release", release_and_start)
+    with claim(output):
+        pass
+    assert (tmp_path / "out.nc.parts" / "study").is_dir()
+    with pytest.raises(ag.InputError, match="another run is writing"), claim(output):
+        pass
+    later[0].__exit__(None, None, None)
+
+
+def test_names_that_cannot_be_saved_are_refused_before_any_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "start_workers", None)
+    ohm = "\u2126"
+    study = SMALL | {"axes": {ohm: [0.1], "delta": [1.0]}, "model": {"ar": [ohm]}}
+    with pytest.raises(ag.InputError, match=ohm):
+        ag.run(study, tmp_path / "out.nc")
+    assert list(tmp_path.iterdir()) == []

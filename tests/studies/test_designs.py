@@ -82,7 +82,9 @@ def test_a_varma_is_forecast_as_on_cubes():
         own = result.sel(approach=approach)
         ahead = ag.forecast(x[..., :61], model, 2, 3, "mean", weights, approach=approach)
         np.testing.assert_allclose(own.forecast_error.T[:5], future - ahead.forecast.values)
-        np.testing.assert_allclose(own.efficiency, exact.variance_disaggregate / exact[f"variance_{approach}"])
+        np.testing.assert_allclose(
+            own.efficiency, exact.variance_disaggregate / exact[f"variance_{approach}"]
+        )
         assert (abs(own.coverage - 0.95) < 4 * own.coverage_mcse).all()
     np.testing.assert_array_equal(ag.replay(study, 4), x[4, :, :61])
     totals = ag.aggregate(x[4, :, :61], 3, "mean", weights)

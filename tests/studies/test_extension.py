@@ -1,3 +1,5 @@
+import os
+
 import pytest
 import xarray as xr
 from small_studies import SMALL, assert_same_figures
@@ -95,3 +97,21 @@ def test_a_missed_target_is_extended_from_the_saved_count(tmp_path):
     ag.run(SMALL, path, target_mcse=1e-4, max_replicates=300)
     result = ag.run(SMALL, path, target_mcse=1e-4, max_replicates=400, extend=True)
     assert result.sizes["replicate"] == 400
+
+
+def test_the_result_is_closed_before_it_is_replaced(tmp_path, monkeypatch):
+    """As Windows demands."""
+    psutil = pytest.importorskip("psutil")
+    output, replace, held = tmp_path / "out.nc", os.replace, []
+
+    def watching(source, target):
+        if os.fspath(target) == str(output):
+            held.append(
+                [file for file in psutil.Process().open_files() if file.path == str(output)]
+            )
+        replace(source, target)
+
+    ag.run(SMALL, output)
+    monkeypatch.setattr(os, "replace", watching)
+    ag.run(SMALL, output, extend=True, replicates=160)
+    assert held == [[]]

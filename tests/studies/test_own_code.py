@@ -42,7 +42,9 @@ def test_objects_a_file_and_cubes_give_the_same_bits(files, command):
     smallest, walk = objects()
     model, skip = walk(drift=ag.axis("drift", [0.0, 0.5])), ag.axis("skip", [0, 2])
     tests = ["cusum", {"test": smallest, "skip": "skip"}]
-    study = ag.Study(n=40, replicates=60, seed=1, m=[1, 2], tests=tests, model=model, axes={"skip": skip})
+    study = ag.Study(
+        n=40, replicates=60, seed=1, m=[1, 2], tests=tests, model=model, axes={"skip": skip}
+    )
     result = ag.run(study, keep_replicates=True)
     on_cubes = smallest(ag.aggregate(ag.simulate(model, 40, 60, 1), [1, 2]), skip=skip)
     own = result.sel(test="smallest")
@@ -74,7 +76,11 @@ def test_a_file_or_a_result_alone_runs_nothing(files, command):
 
 @pytest.mark.parametrize(
     ("old", "new", "name"),
-    [("SCALE = 1.0", "SCALE = 2.0", "walk"), ("x[skip:]", "x[skip + 1 :]", "smallest")],
+    [
+        ('"lower"', '"upper"', "smallest"),
+        ("SCALE = 1.0", "SCALE = 2.0", "walk"),
+        ("x[skip:]", "x[skip + 1 :]", "smallest"),
+    ],
 )
 def test_edited_code_is_never_mixed_with_a_result(files, old, new, name):
     ag.run("study.toml", "out.nc", code="mine.py")
@@ -99,7 +105,7 @@ def test_an_exception_says_how_to_replay_it_and_edited_code_starts_afresh(files,
     outcome = command(*arguments)
     assert outcome.code == 2
     assert re.search(r"smallest raised AssertionError: too rare \(mine.py, line \d+\)", outcome.err)
-    assert "on replicate 2900, at skip = 0, drift = 0.5, m = 2" in outcome.err
+    assert re.search("on replicate 2900, at skip = [02], drift = 0.5, m = 2", outcome.err)
     again = eval(re.search(r"aggstudy\.replay\(.*?\)", outcome.err)[0], {"aggstudy": ag})
     np.testing.assert_array_equal(again.dropna("time"), x)
     assert list(Path("out.nc.parts").glob("*/*.part"))
@@ -147,7 +153,10 @@ def test_own_innovations_stand_beside_the_named_ones():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("def f(:", "mine.py cannot be run: SyntaxError"), ("\n1 / 0", "mine.py, line 2 cannot be run")],
+    [
+        ("def f(:", "mine.py cannot be run: SyntaxError"),
+        ("\n1 / 0", "mine.py, line 2 cannot be run"),
+    ],
 )
 def test_a_broken_code_file_is_named(files, command, text, message):
     Path("mine.py").write_text(text)

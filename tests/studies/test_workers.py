@@ -1,15 +1,19 @@
 """A real scheduler and worker processes, on loopback."""
 
 import os
+import shutil
 import signal
 import socket
+import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
-from small_studies import SMALL, assert_same_figures
+from small_studies import OWN_CODE, OWN_TOML, SMALL, assert_same_figures
 
 import aggstudy as ag
 from aggstudy.io import netcdf
+from aggstudy.studies import runner, workers
 from aggstudy.studies.checkpoints import Checkpoint
 
 distributed = pytest.importorskip("distributed")
@@ -65,3 +69,52 @@ def test_an_address_without_a_scheduler_is_refused(monkeypatch):
     with socket.socket() as silent, pytest.raises(ag.InputError, match="no Dask scheduler answers"):
         silent.bind(("127.0.0.1", 0))
         ag.run(SMALL, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_own_code_travels_to_workers_that_cannot_import_it(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("only_here.py").write_text("def factor():\n    return 2.0\n")
+    code = OWN_CODE.replace("SCALE *", "only_here.factor() *").replace(
+        "SCALE =", "import only_here #"
+    )
+    Path("mine.py").write_text(code)
+    Path("study.toml").write_text(OWN_TOML)
+    options = {"code": "mine.py", "scheduler": cluster.scheduler_address}
+    assert_same_figures(ag.run("study.toml", **options), ag.run("study.toml", code="mine.py"))
+
+    Path("mine.py").write_text(code.replace("x[skip:]", "x[skip:] if len(x) != 20 else x[99]"))
+    with pytest.raises(ag.CodeError, match=r"IndexError.*replicate 0, at .*m = 2.*replay"):
+        ag.run("study.toml", **options)
+
+    monkeypatch.setattr(workers, "_installation", lambda _: ("aggstudy 0.2.0 (source 0000)",))
+    with pytest.raises(ag.InputError, match=r"a worker has aggstudy .* the client .*source 0000"):
+        ag.run(SMALL, scheduler=cluster.scheduler_address)
+    del sys.modules["only_here"]
+
+
+def test_another_checkout_of_the_same_version_is_another_installation(tmp_path, monkeypatch):
+    copy = tmp_path / "aggstudy"
+    shutil.copytree(Path(ag.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    here, identify = workers._installation(False), workers._installation.__wrapped__
+    monkeypatch.setattr(workers, "__file__", str(copy / "studies" / "workers.py"))
+    assert identify(False) == here
+    with (copy / "kernels" / "polynomials.py").open("a") as file:
+        file.write("EDITED = True\n")
+    assert identify(False) != here
+
+
+def test_a_large_result_asks_no_worker_for_the_file(tmp_path, monkeypatch, no_compute):
+    monkeypatch.setattr(runner, "SMALL_RECORDS", 100)
+    expected = ag.run(SMALL, keep_replicates=True)
+    alone = ag.run(SMALL, tmp_path / "alone.nc", keep_replicates=True)
+    assert (alone.power.chunks, alone.statistic.chunks is None) == (None, False)
+    monkeypatch.setattr(runner, "active_client", object)
+    result = ag.run(SMALL, tmp_path / "out.nc", keep_replicates=True)
+    with no_compute():
+        xr.testing.assert_equal(
+            result.statistic[1, :, 0, [3, 9]], expected.statistic[1, :, 0, [3, 9]]
+        )
+        xr.testing.assert_equal(
+            ag.percentiles(result.statistic), ag.percentiles(expected.statistic)
+        )
+        xr.testing.assert_equal(result, expected)
