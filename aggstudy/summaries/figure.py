@@ -9,7 +9,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo
 from aggstudy.labelled import tails
-from aggstudy.labelled.axes import require_free, require_matching
+from aggstudy.labelled.axes import matched, require_free
 from aggstudy.summaries import differences
 from aggstudy.summaries.differences import BATCH, Versus
 
@@ -66,7 +66,7 @@ def labelled(
     versus: Versus | None = None,
 ) -> xr.Dataset:
     """``kernel(*arrays, count=batches)``, which uses up the dimensions `core` and adds `levels`."""
-    require_matching(*arrays)
+    arrays = list(matched(*arrays))
     require_free(["value", *COMPANIONS], *arrays)
     own = [] if levels is None else list(levels.dims)
     count = 0 if versus is None else min(max(arrays[0].sizes[core[0][0]], 32), _BATCHES)

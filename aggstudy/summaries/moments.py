@@ -9,7 +9,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import montecarlo
 from aggstudy.labelled import checks, tails
-from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.axes import matched
 from aggstudy.summaries.differences import Versus
 from aggstudy.summaries.figure import labelled, replicates, statistic_of, stored
 from aggstudy.summaries.levels import Q, percent_axis, usual_q
@@ -121,7 +121,7 @@ def rate(
     flags = replicates("flag", flag, dim)
     status = getattr(flag, "coords", {}).get("status") if status is None else status
     if status is not None:
-        require_matching(flags, status)
+        flags, status = matched(flags, status)
         flags = replicates("flag", flags.where(status.reset_coords(drop=True) == 0), dim)
     return labelled("rate", _checked_proportion, [flags], [[dim]], None, versus)
 
@@ -141,7 +141,7 @@ def _checked_proportion(flags: Any, count: int) -> montecarlo.Figure:
 def _error(estimate: Any, truth: Any, dim: str) -> xr.DataArray:
     estimate = replicates("estimate", estimate, dim)
     if isinstance(truth, xr.DataArray):
-        require_matching(estimate, truth)
+        estimate, truth = matched(estimate, truth)
     elif checks.numeric("truth", truth).ndim:
         raise InputError("truth must be one number, or a DataArray that is labelled like estimate")
     return replicates("estimate", estimate - truth, dim)

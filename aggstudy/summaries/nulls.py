@@ -8,7 +8,7 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.labelled import tails
-from aggstudy.labelled.axes import require_matching
+from aggstudy.labelled.axes import matched
 from aggstudy.summaries.figure import replicates, statistic_of
 
 NULL_REPLICATE = "null_replicate"
@@ -28,7 +28,7 @@ def null_draws(
     own = tails.tail_of("result", statistic, tail)
     if tail is None and isinstance(other, xr.DataArray):
         theirs = tails.tail_of("null", other)
-        require_matching(own, theirs)
+        own, theirs = matched(own, theirs)
         if not isinstance(statistic, xr.DataArray):
             own = theirs
         elif (own != theirs).any():
@@ -44,8 +44,7 @@ def require_same_length(result: Any, null: Any) -> None:
     own, theirs = _lengths(result), _lengths(null)
     if own is None or theirs is None:
         return
-    require_matching(own, theirs)
-    own, theirs = xr.broadcast(own, theirs)
+    own, theirs = xr.broadcast(*matched(own, theirs))
     # Whole calendar periods can be one fewer than n // m.
     if (differs := (abs(own - theirs) > 1).values).any():
         raise InputError(

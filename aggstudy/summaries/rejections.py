@@ -166,9 +166,8 @@ def _by_tail(kernel: Callable[..., Figure], *arrays: Array, count: int, levels: 
 
     def chosen(field: str, own_axes: int) -> Array:
         here = codes.reshape((*codes.shape, *(1,) * own_axes))
-        return np.select(
-            [here == code for code in found], [getattr(f, field) for f in found.values()]
-        )
+        choices = [getattr(figure, field) for figure in found.values()]
+        return np.asarray(np.select([here == code for code in found], choices))
 
     return next(iter(found.values()))._replace(
         value=chosen("value", levels),

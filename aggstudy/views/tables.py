@@ -139,7 +139,7 @@ def choose(cube: xr.Dataset, dims: Sequence[str] = (), option: str = "--var") ->
     if "study" in cube.attrs:  # it lists first what reads best as a table, such as percentiles
         listed = [str(n) for n in cube.data_vars if n in names]
         names = sorted(listed, key=lambda n: n != cubes.headline(cube))
-    return next((n for n in names if set(dims or ()) <= set(cube[n].dims)), names[0])
+    return next((n for n in names if set(dims) <= set(cube[n].dims)), names[0])
 
 
 def wide(
@@ -149,7 +149,6 @@ def wide(
     columns: Dims = None,
     digits: int | None = None,
     errors: bool = False,
-    most: int | None = None,
 ) -> Table:
     """For reading: rounded, and with `errors` in brackets. A lone label goes into the title."""
     given = [*(rows or ()), *(columns or ())]
@@ -198,9 +197,7 @@ def long(parts: Mapping[str, xr.Dataset]) -> Table:
     sizes = {str(dim): size for variable in variables for dim, size in variable.sizes.items()}
     _check_size(math.prod(sizes.values()))
     arrays = {
-        key: cube[key]
-        for name, cube in parts.items()
-        for key in _with_companions(cube, name)
+        key: cube[key] for name, cube in parts.items() for key in _with_companions(cube, name)
     }
     columns = [a.variable.set_dims(sizes).values.ravel().tolist() for a in arrays.values()]
     fixed = {key: text for variable in variables for key, text in captions.fixed(variable).items()}

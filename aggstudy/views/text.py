@@ -113,7 +113,10 @@ def _aligned(table: Table) -> str:
     sides = [str.rjust if numeric else str.ljust for numeric in _numeric_columns(table)]
     lines = [
         *([printable(text).center(room(*at)) for text, *at in line] for line in spans),
-        *([side(*at) for side, *at in zip(sides, row, widths, strict=True)] for row in rows),
+        *(
+            [side(cell, n) for side, cell, n in zip(sides, row, widths, strict=True)]
+            for row in rows
+        ),
     ]
     written = ["  ".join(line).rstrip() for line in lines]
     return _framed(printable(table.title), written, [printable(note) for note in table.notes])
@@ -157,7 +160,7 @@ def _latex(table: Table) -> str:
 
     tall = [_split(row, numeric, below) for row in table.rows]
     narrow = _letters(table.header, [line for lines in tall for line in lines]) <= _PAGE_LETTERS
-    floats = []
+    floats: list[str] = []
     for rows in _pages(table, _PAGE_LINES // max(map(len, tall), default=1)):
         body = []
         for k, row in enumerate(Table(table.header, rows, labels=table.labels).sparse_rows()):
@@ -183,7 +186,8 @@ def _letters(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
 
 def _split(row: Sequence[str], numeric: list[bool], below: bool) -> list[list[str]]:
     """A row with its numbers as formulas, and with their errors in a second row if `below`."""
-    values, errors = [], []
+    values: list[str] = []
+    errors: list[str] = []
     for cell, is_number in zip(row, numeric, strict=True):
         value, _, error = cell.partition(" (") if is_number else (cell, "", "")
         if is_number:

@@ -79,3 +79,14 @@ def test_a_figure_of_differences_has_a_zero_line_and_the_paired_band(result):
 def test_refusals(command, result, arguments, message):
     outcome = command(*arguments.split())
     assert (outcome.code, outcome.out) == (2, "") and message in outcome.err
+
+
+def test_inadmissible_cells_and_text_axes_pass_through_every_view(command):
+    grid = {"axes": {"phi": [0.5, 1.2]}, "model": {"ar": ["phi"]}, "how": ["sum", "last"]}
+    settings = {"n": 60, "m": [1, 3], "replicates": 50, "seed": 1, "tests": ["cusum"]}
+    ag.run(settings | grid | {"inadmissible": "nan"}, "out.nc")
+    text = command(*"show out.nc --versus how=sum --sel q=50 --columns how".split()).out
+    assert text.count(" -\n") == 2 and "inadmissible" in text and "failed" not in text
+    assert "inadmissible" not in command(*"show out.nc --sel phi=0.5".split()).out
+    for view in ("plot out.nc -o a.svg --x how --facet phi", "explore out.nc -o a.html"):
+        assert command(*view.split(), "--versus", "how=sum").code == 0

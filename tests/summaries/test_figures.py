@@ -114,3 +114,10 @@ def test_slips_in_the_levels_are_caught():
     assert ag.power(np.arange(100.0), critical=[89, 94], alpha=[0.1, 0.05]).value[1] == 0.05
     with pytest.warns(UserWarning, match="q is in percent"):
         ag.percentiles(np.arange(100.0), [0.9, 0.95])
+
+
+def test_labels_that_differ_by_rounding_match():
+    loose = draws(1, 4, 50).assign_coords(run=np.arange(0, 0.35, 0.1))
+    tidy = loose.assign_coords(run=ag.axis("run", loose.run.values))
+    xr.testing.assert_equal(ag.power(tidy, null=loose), ag.power(tidy, null=tidy))
+    assert (ag.bias(tidy, loose).value == 0).all()

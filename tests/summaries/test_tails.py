@@ -170,3 +170,30 @@ def test_an_option_that_an_older_null_lacks_has_its_default():
     assert ag.pvalue(ag.lr_test(x, ag.ARIMA()), old).value.max() == 1
     with pytest.raises(ag.InputError, match="different tests"):
         ag.pvalue(ag.lr_test(x, ag.ARIMA(), start="exact"), old)
+
+
+def test_a_study_of_mixed_tails_is_right_from_its_file(tmp_path):
+    @ag.statistic(tail="lower", vectorized=True)
+    def fall(x):
+        return -x.mean(axis=1)
+
+    @ag.statistic(vectorized=True)
+    def rise(x):
+        return x.mean(axis=1)
+
+    @ag.statistic(tail="both", vectorized=True)
+    def either(x):
+        return x.mean(axis=1)
+
+    change = {"level": 0.4}
+    settings = {"n": 100, "m": [1, 2], "replicates": 2000, "seed": 1, "change": change}
+    result = ag.run(ag.Study(**settings, tests=[fall, rise, either]), tmp_path / "out.nc")
+    figure = ag.power(result.changed_statistic, null=result.statistic)
+    np.testing.assert_array_equal(figure.value, result.power)
+    np.testing.assert_array_equal(result.power[0], result.power[1])
+    exact = stats.norm.sf(stats.norm.isf([0.05, 0.05, 0.025]) - 2)
+    found = result.sel(m=1, alpha=0.05)
+    assert (abs(found.power - exact) < 4 * found.power_mcse).all()
+    assert {1, 2.5, 99} < set(result.q.values)
+    assert ag.difference(result, {"test": "rise"}).power_mcse.sel(test="fall").max() < 1e-4
+    assert "test_tail" not in str(ag.table(result.sel(test="fall")))
