@@ -55,6 +55,17 @@ def folders() -> list[Path]:
     return [_HERE / "__pycache__", Path(AppDirs("aggstudy", appauthor=False).user_cache_dir)]
 
 
+def writable_folder() -> Path | None:
+    """The first folder with room for a large entry, if there is one."""
+    for folder in folders():
+        with suppress(OSError):
+            probe = folder / f"probe-{uuid.uuid4().hex[:12]}"
+            _write(probe, bytes(2**20))
+            probe.unlink()
+            return folder
+    return None
+
+
 def _file(module: str) -> Path | None:
     stem = _ROOT.joinpath(*module.split("."))
     return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)

@@ -4,7 +4,7 @@ import html
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from numba.core import event
@@ -88,21 +88,26 @@ def _notebook_bar(title: str, total: float, delay: float) -> Callable[[float], N
     return advance
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    def __init__(self) -> None:
-        self.said = False
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, action: Callable[[], None]) -> None:
+        self.actions = [action]
 
     def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            Reporter(True).note("Compiling the numerical kernels. They are cached for later runs.")
+        if self.actions:
+            self.actions.pop()()
 
     def on_end(self, _: Any) -> None:
-        """Nothing more to say."""
+        """Nothing more to do."""
 
 
 @contextmanager
-def compile_notice() -> Iterator[None]:
-    """Say so, once, if anything has to be compiled within the block."""
-    with event.install_listener("numba:compile", _CompileNotice()):
+def at_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` once, if anything has to be compiled within the block."""
+    with event.install_listener("numba:compile", _FirstCompile(action)):
         yield
+
+
+def compile_notice() -> AbstractContextManager[None]:
+    """Say so, once, if anything has to be compiled within the block."""
+    text = "Compiling the numerical kernels. They are cached for later runs."
+    return at_first_compile(lambda: Reporter(True).note(text))
