@@ -33,6 +33,7 @@ def _forecasts() -> None:
     for approach in ("disaggregate", "aggregate"):
         ag.forecast(_series(), _seasonal(), 2, m=3, approach=approach)
     ag.efficiency(_seasonal(), [1, 3], 2)
+    ag.forecast(_series(), ag.ARIMA.from_roots([0.999] * 3), 2)  # needs extended precision
 
 
 def _algebra() -> None:
@@ -98,7 +99,7 @@ def _studies() -> None:
 
 
 def _analysis() -> None:
-    ag.analyze(_series(), bootstrap=99)
+    ag.analyze(_series(), bootstrap=199)
 
 
 # Those that share the fewest kernels come first, and those that only fill gaps last.

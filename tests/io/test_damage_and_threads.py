@@ -4,9 +4,12 @@ import pickle
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import cftime
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -158,3 +161,18 @@ def test_four_threads_save_load_and_read(tmp_path):
         [sys.executable, "-c", THREADS], cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_a_stored_file_with_checksums_opens_and_is_checked(tmp_path):
+    """The file is never made again: a new format gets a new one."""
+    stored = Path(__file__).parents[1] / "fixtures" / "checksums-1" / "cube.nc"
+    cube = ag.load(stored)
+    assert cube.x.sel(phi=0.5, how="sum").values.tolist() == [0, 1, 2]
+    assert cube.indexes["time"][0] == pd.Timestamp("2021-01-01", tz="Asia/Tokyo")
+    assert cube.indexes["quarter"][0] == pd.Period("1990Q3", "Q-MAR")
+    assert cube.location[0] == cftime.Datetime360Day(2001, 2, 30)
+    assert cube.location[1].isnull()
+    assert cube.x.attrs == {"scale_factor": 10, "pair": (1, 2)}
+    (tmp_path / "cube.nc").write_bytes(zeroed(stored.read_bytes(), 64))
+    with pytest.raises(ag.InputError, match="does not match its checksum"):
+        ag.load(tmp_path / "cube.nc")
