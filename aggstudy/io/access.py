@@ -75,7 +75,15 @@ class Store(NetCDF4DataStore):
             manager = CachingFileManager(
                 _open, where, stamp, mode="r", lock=LOCK, manager_id=__name__
             )
-            super().__init__(manager, mode="r", lock=LOCK)
+            super().__init__(manager, mode="r", lock=LOCK)  # type: ignore[no-untyped-call]
+
+    def close(self, **options: Any) -> None:
+        """Close the file. A later read opens it again."""
+        self._manager.close(**options)
+
+    def variables(self) -> dict[str, xr.Variable]:
+        """All variables, undecoded."""
+        return {name: self.open_store_variable(name, v) for name, v in self.ds.variables.items()}
 
     def open_store_variable(self, name: str, var: Any) -> xr.Variable:
         """The variable as it is stored, lazy and checked."""

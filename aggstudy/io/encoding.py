@@ -263,11 +263,11 @@ def decoded(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:
     array = dataset.attrs.pop(_ARRAY, None)
     layout = literals.loads(dataset.attrs.pop(_LAYOUT, "{}"))
     notes = {name: v.attrs.pop(_TYPE, None) for name, v in dataset.variables.items()}
-    for item in (dataset, *dataset.variables.values()):
-        for name in literals.loads(item.attrs.pop(_AS_JSON, "[]")):
-            if name in item.attrs:
-                item.attrs[name] = literals.loads(item.attrs[name])
-        item.attrs |= literals.loads(item.attrs.pop(_HIDDEN, "{}"))
+    for attrs in (dataset.attrs, *(variable.attrs for variable in dataset.variables.values())):
+        for name in literals.loads(attrs.pop(_AS_JSON, "[]")):
+            if name in attrs:
+                attrs[name] = literals.loads(attrs[name])
+        attrs.update(literals.loads(attrs.pop(_HIDDEN, "{}")))
     for name, note in notes.items():
         if note:
             variable = dataset.variables[name]

@@ -121,7 +121,7 @@ def load(path: PathLike, chunks: int | str | Mapping[str, int] | None = None) ->
             dataset = xr.open_dataset(
                 store,
                 chunks="auto" if chunks == "auto" else {},
-                decode_times=encoding.time_coders(store.get_variables()),
+                decode_times=encoding.time_coders(store.variables()),
                 decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False),
             )
         version = dataset.attrs.get("aggstudy_format", FORMAT)

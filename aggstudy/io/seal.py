@@ -42,7 +42,7 @@ def damaged(name: object, cause: object) -> InputError:
 
 def checksum(values: Any) -> int:
     """The CRC-32 of a block's values, little-endian and in C order."""
-    return zlib.crc32(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).view(np.uint8))
+    return zlib.crc32(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
 
 
 def append(path: Path, head: int, blocks: dict[str, tuple[list[list[int]], list[int]]]) -> None:

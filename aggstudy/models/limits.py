@@ -1,5 +1,6 @@
 """The largest models that are accepted, and the warning for a likely slip in writing one."""
 
+import math
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
@@ -56,7 +57,7 @@ def warn_of_polynomial(name: str, lags: Sequence[Any]) -> None:
     if len(lags) < 2 or not isinstance(lags[0], numbers.Real) or lags[0] != 1:
         return
     meant = "leave out the 1" + " and change the other signs" * name.endswith("ar")
-    if all(isinstance(value, numbers.Real) and np.isfinite(value) for value in lags):
+    if all(isinstance(value, numbers.Real) and math.isfinite(value) for value in lags):
         if np.abs(np.roots(np.array(lags, float))).max() >= 1 - 1e-8:
             return  # nobody's polynomial
         sign = -1 if name.endswith("ar") else 1

@@ -83,7 +83,7 @@ class System:
         root = semidefinite_root(floats(cov))
         scale = _scale(left, right, root)
         left, right = (side * scale / scale[:, None] for side in (left, right))
-        projectors = [np.diag(1.0 * (d > order)) for order in range(int(d.max()))]
+        projectors: list[Any] = [np.diag(1.0 * (d > order)) for order in range(int(d.max()))]
         mean = mean / scale
         while (projector := _unit_roots(left)) is not None:
             left = _without(left, projector)

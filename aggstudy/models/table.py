@@ -31,7 +31,7 @@ def coefficients(name: str, values: Any) -> list[Any]:
         raise InputError(f"{name} = {values!r} is not allowed: give a list, one entry for each lag")
     if not is_list(values):
         return [values]
-    entries = values if isinstance(values, Sized) else list(values)
+    entries: Any = values if isinstance(values, Sized) else list(values)
     limits.check_lags(f"the length of {name}", len(entries))
     return list(entries)
 
