@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -118,9 +119,13 @@ class Scenario:
         """The size of each dimension that is left."""
         return {dim: len(labels) for dim, labels in self.labels.items() if labels.ndim}
 
+    @cached_property
+    def _arrays(self) -> dict[str, tuple[Any, Array]]:
+        return {name: (field.dims[:-1], field.values) for name, field in self.fields.items()}
+
     def _row(self, name: str, position: Position) -> Array:
-        field = self.fields[name]
-        return field.values[tuple(position[str(dim)] for dim in field.dims[:-1])]
+        dims, values = self._arrays[name]
+        return values[tuple([position[dim] for dim in dims])]
 
     def _number(self, name: str, position: Position) -> int:
         return int(self._row(name, position)[0]) if name in self.fields else 0

@@ -11,7 +11,7 @@ import xarray as xr
 
 from aggstudy.errors import ConvergenceError, SeriesError
 from aggstudy.kernels import status, tiles
-from aggstudy.kernels.compiled import Array, Floats, floats, ints, tile_lanes
+from aggstudy.kernels.compiled import Array, Floats, floats, tile_lanes
 from aggstudy.labelled.axes import matched, require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.blocks import blockwise
@@ -27,7 +27,8 @@ STATUS_ATTRS = {
     "flag_meanings": status.MEANINGS,
 }
 
-_Measure = Callable[..., Results]
+# The replicate numbers and the inputs of some series.
+_Entries = Callable[[Array], list[Array]]
 _Found = Iterator[tuple[Array, Group, Results]]
 
 _CAUSES = {
@@ -144,29 +145,27 @@ class _Block:
     def __call__(self, x: Any, replicate: Array, *inputs: Array) -> tuple[Array, ...]:
         """`x` is an array of series, or the `Cells` of a simulated cube."""
         drawn = isinstance(x, np.ndarray)
-        arrays, has_rows = [*map(np.asarray, (replicate, *inputs))], [False, *self.inputs.values()]
+        arrays, has_rows = [np.asarray(replicate, np.int64), *map(np.asarray, inputs)], [False, *self.inputs.values()]
         loops = [a.shape[:-1] if row else a.shape for a, row in zip(arrays, has_rows, strict=True)]
         shape = np.broadcast_shapes(x.shape[:-1] if drawn else x.shape, *loops)
         # Nothing is broadcast but the indices: pick[k][i] is the entry of array k for series i.
         flat = [a.reshape(-1, *a.shape[len(s) :]) for a, s in zip(arrays, loops, strict=True)]
         pick = [_entries(loop, shape) for loop in loops]
 
-        def measure(values: Floats, series: Array, clock: Clock, codes: Any = None) -> Results:
-            numbers, *rest = (a[index[series]] for a, index in zip(flat, pick, strict=True))
-            named = dict(zip(self.inputs, rest, strict=True))
-            return self.method(Batch(values, ints(numbers), named, clock), codes)
+        def entries(series: Array) -> list[Array]:
+            return [a.take(index[series], axis=0) for a, index in zip(flat, pick, strict=True)]
 
         count, length = len(pick[0]), len(self.clock.labels)
         out = {name: o.blank(count, length) for name, o in self.method.outputs.items()}
         out["status"] = np.full(count, status.GAPPED, np.int8)
-        for series, group, results in (self._gathered if drawn else self._swept)(x, shape, measure):
+        for series, group, results in (self._gathered if drawn else self._swept)(x, shape, entries):
             self._store(results, series, group, out)
         for name, output in self.method.outputs.items():
             if output.kind == "location":
                 out[name] = time_labels(out[name], self.clock)
         return tuple(values.reshape((*shape, *values.shape[1:])) for values in out.values())
 
-    def _gathered(self, x: Array, shape: tuple[int, ...], measure: _Measure) -> _Found:
+    def _gathered(self, x: Array, shape: tuple[int, ...], entries: _Entries) -> _Found:
         """The general road: series are sorted by where their values lie, and gathered to tiles."""
         rows, pick = floats(x.reshape(-1, x.shape[-1])), _entries(x.shape[:-1], shape)
         for group in groups(rows, self.clock):
@@ -179,20 +178,25 @@ class _Block:
             for start in range(0, len(members), lanes):
                 series = members[start : start + lanes]
                 values = tiles.gather(rows, pick[series], group.positions)
-                yield series, group, measure(values, series, group.clock)
+                yield series, group, self.method(self._batch(values, entries(series), group))
 
-    def _swept(self, cells: Any, shape: tuple[int, ...], measure: _Measure) -> _Found:
+    def _swept(self, cells: Any, shape: tuple[int, ...], entries: _Entries) -> _Found:
         """The tiles of a simulated cube are measured as they are drawn."""
 
         def prepare(group: Group) -> Any:
+            own = entries(group.members)
+
             def run(sample: Any) -> Results:
-                codes = sample.screened(self.method.allow_constant)
-                return measure(sample.aggregated, group.members[sample.lanes], group.clock, codes)
+                batch = self._batch(sample.aggregated, [a[sample.lanes] for a in own], group)
+                return self.method(batch, sample.screened(self.method.allow_constant))
 
             return run
 
         for group, results in cells.sweep(cells.groups(shape, self.clock), prepare):
             yield group.members, group, results
+
+    def _batch(self, values: Floats, own: list[Array], group: Group) -> Batch:
+        return Batch(values, own[0], dict(zip(self.inputs, own[1:], strict=True)), group.clock)
 
     def _store(self, results: Results, series: Array, group: Group, out: Results) -> None:
         out["status"][series] = results["status"]
@@ -203,9 +207,8 @@ class _Block:
                 spread[..., group.positions] = values
                 values = spread
             elif output.kind == "location":
-                found = values >= 0
-                values = np.full(values.shape, np.nan)
-                values[found] = group.positions[results[name][found].astype(np.int64)]
+                index = np.where(values >= 0, values, -1).astype(np.int64)
+                values = np.append(group.positions, np.nan)[index]
             out[name][series] = values
 
 
