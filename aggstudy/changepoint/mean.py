@@ -72,7 +72,7 @@ class MeanTest(ChangeTest):
 
     def before(self, n: int) -> int:
         """How many of `n` observations precede the fraction `at`, with 0.29 * 100 as 29."""
-        return math.floor(self.at * n * (1 + 1e-12))
+        return math.floor(float(self.at) * n * (1 + 1e-12))
 
     @abstractmethod
     def _shift(self, batch: Batch, path: Floats, only: Floats) -> Results:

@@ -52,7 +52,8 @@ class Statistic:
                 'arguments, as in @statistic(tail="lower")'
             )
         functools.update_wrapper(self, function, updated=())
-        self.function, self.name = function, str(getattr(function, "__name__", "statistic"))
+        self.function: Callable[..., Any] = function
+        self.name = str(getattr(function, "__name__", "statistic"))
         self.tail = checks.choice("tail", tail, TAILS)
         self.vectorized = checks.flag("vectorized", vectorized)
         named = [outputs] if isinstance(outputs, str) else outputs

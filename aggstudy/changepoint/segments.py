@@ -56,7 +56,7 @@ def looks_like_trend(values: Floats, cuts: Ints) -> bool:
         return float(select(floats(left))[2][0]) if np.ptp(left) > 1e-6 else -np.inf
 
     z, price = standardise(floats(values))[0], math.log(len(values))
-    t = np.arange(len(z))[:, None] - (len(z) - 1) / 2
+    t = floats(np.arange(len(z))[:, None] - (len(z) - 1) / 2)
     steps, line, both = criterion(within(z)), criterion(z, t), criterion(within(z), within(t))
     instead = len(cuts) and line + 1.5 * price < steps + 2 * price * len(cuts)
     return bool(instead or both + 2 * price < steps)

@@ -14,11 +14,13 @@ from aggstudy.models.arima import model_table
 
 
 def nanoseconds(function, batch, repeats):
-    function(batch)
-    start = time.process_time()
-    for _ in range(repeats):
+    """The least CPU time of several calls, for each observation."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.process_time()
         function(batch)
-    return (time.process_time() - start) / repeats / batch.values.size * 1e9
+        times.append(time.process_time() - start)
+    return min(times) / batch.values.size * 1e9
 
 
 def peer(batch):
@@ -39,15 +41,15 @@ def main():
         print(f"n = {n}, ns per observation; statsmodels, p = 2: {nanoseconds(peer, batch, 1):.0f}")
         for name, options in cases:
             test = build_test(name, **options)
-            plain = nanoseconds(test.method(pvalue=False), batch, 20)
+            plain = nanoseconds(test.method(pvalue=False), batch, 8)
             print(f"  {name} {options}: {plain:.1f} (cost {test.cost:.0f})", end="")
             for scheme in test.schemes:
                 warp = test.method(pvalue=False, bootstrap="warp", resample=scheme)
-                both = nanoseconds(warp, batch, 20)
+                both = nanoseconds(warp, batch, 8)
                 print(f"; with one {scheme} draw {both:.0f}, {both / plain:.1f} times", end="")
             print()
         for scheme in ("wild", "residual"):
-            cost = nanoseconds(lambda own, s=scheme: fit_sieve(own.values, s), batch, 20)
+            cost = nanoseconds(lambda own, s=scheme: fit_sieve(own.values, s), batch, 8)
             print(f"  the {scheme} sieve alone: {cost:.0f}")
         own = ag.statistic(lambda rows: rows[:, 0], vectorized=True).tried().method()
         print(f"  an own vectorised statistic that does nothing: {nanoseconds(own, batch, 50):.1f}")

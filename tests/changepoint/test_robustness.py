@@ -91,6 +91,20 @@ def test_clustered_volatility_is_warned_of_and_a_break_is_not():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("errors", ["normal", "t(5)", "skewed(2)", "garch(0.15, 0.8)", "break"])
+def test_each_series_own_draws_hold_the_size_too(errors):
+    model = ag.ARIMA(ar=[ag.axis("phi", [0.8, 0.95])])
+    louder = ag.ModelChange(ag.ARIMA(ar=[ag.axis("phi", [0.8, 0.95])], sigma2=9), at=0.75)
+    design = {"change": louder} if errors == "break" else {"innovations": errors}
+    x, draws = ag.simulate(model, 200, 2000, seed=11, **design).compute(), {"bootstrap": 19}
+    results = [ag.lr_test(x, model, start="exact", **draws), ag.lr_test(x, **draws)]
+    results += [ag.cusum_test(x, **draws), ag.lr_test(x, resample="residual", **draws)]
+    sizes = np.array([(result.pvalue <= 0.05).mean("replicate") for result in results])
+    print(errors, sizes.round(3).tolist())
+    assert (sizes[:3] < 0.075 + 2 * standard_error(0.075, 2000)).all()
+
+
+@pytest.mark.slow
 def test_the_size_table():
     """That of docs/change-tests.md, which ``-s`` prints."""
     rates = ag.run("robustness").rejection_rate.squeeze("alpha", drop=True)

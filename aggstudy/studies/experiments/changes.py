@@ -71,7 +71,8 @@ class ChangeExperiment(Experiment):
     """Each test runs without a change and, on a random stream of its own, with it.
 
     `code` holds the user's objects by name, and `axes` the values of every axis. `q` is None for
-    the percentiles that suit the tests' tails. `stationary` says how the series start.
+    the percentiles that suit the tests' tails. `stationary` says how the series start, and
+    `shifted` whether the study's change moves their mean.
     """
 
     dim = "test"
@@ -85,8 +86,10 @@ class ChangeExperiment(Experiment):
         code: Mapping[str, Any] = {},
         axes: Mapping[str, Any] = {},
         stationary: bool = True,
+        shifted: bool = False,
     ) -> None:
         self.alpha, self.code, self.stationary = alpha_axis(alpha).values, code, stationary
+        self.shifted = shifted
         self.entries: dict[str, TestSection] = {}
         # Each test at one setting of its options, for what does not depend on them.
         self.tests: dict[str, ChangeTest] = {}
@@ -242,13 +245,18 @@ class ChangeExperiment(Experiment):
         return _TestMeasure(test, inputs, entry, cell.seed, cell.m)
 
     def cautions(self, cell: Cell) -> list[str]:
-        entry = self.entries[cell.method]
-        if entry.test != "lr" or not self.stationary or entry.model not in (None, "aggregate"):
-            return []
-        test = cast(KnownLR, self._test(cell))
-        if not test.distorted(cell.aggregate_model, cell.n // cell.m, _before(test, cell)):
-            return []
-        return [f'The test "lr" {DISTORTED}. Use "lr-exact".']
+        entry, found = self.entries[cell.method], []
+        if entry.test == "lr" and self.stationary and entry.model in (None, "aggregate"):
+            test = cast(KnownLR, self._test(cell))
+            if test.distorted(cell.aggregate_model, cell.n // cell.m, _before(test, cell)):
+                found.append(f'The test "lr" {DISTORTED}. Use "lr-exact".')
+        if self.shifted and entry.bootstrap == "warp" and self._scheme(cell.method) == WILD:
+            found.append(
+                'With bootstrap = "warp", rejection_rate can fall far below the wild bootstrap\'s '
+                "true power, since each series' draws echo its own shift. Give a number of draws, "
+                'such as 99, or resample = "residual".'
+            )
+        return found
 
     def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
         statistic, tail = records["statistic"], self.tests[cell.method].side
