@@ -10,15 +10,17 @@ import aggstudy as ag
 from aggstudy.cli.app import app
 
 GROUPS = {
-    "Models and series": "axis ARIMA VARMA simulate LevelShift ModelChange aggregate",
+    "Models and series": "axis ARIMA VARMA simulate LevelShift GradualShift SlopeChange Outlier "
+    "ModelChange aggregate",
     "Change tests": "lr_test cusum_test cusum_squares_test score_cusum_test acf_cusum_test "
-    "find_changes differencing_order",
-    "Estimation and forecasts": "hannan_rissanen fit forecast efficiency",
-    "Monte Carlo figures": "percentiles power detectable_shift bias mse rate apply",
+    "find_changes segment differencing_order pvalue",
+    "Your own code": "statistic process apply",
+    "Estimation and forecasts": "hannan_rissanen fit forecast disaggregate efficiency",
+    "Monte Carlo figures": "percentiles power detectable_shift bias mse rate difference",
     "Studies": "Study run replay",
     "Files and your own series": "save load read_series analyze report datasets",
-    "Views": "explore plot",
-    "Errors": "AggstudyError InputError SeriesError ConvergenceError",
+    "Views": "table explore plot",
+    "Errors": "AggstudyError InputError SeriesError CodeError ConvergenceError",
 }
 
 

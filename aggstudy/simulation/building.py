@@ -54,7 +54,7 @@ def build_scenario(
         each = [size]
         if series is not None and "series" in size.dims:
             each = [size.isel(series=i, drop=True) for i in range(len(series))]
-        fields[f"shift {j}"] = _rows(*each, last_before(item.at, lengths), item.steps(lengths))
+        fields[f"shift {j}"] = _rows(*each, last_before(item.at, lengths), item._steps(lengths))
     fields["ends"] = ends
     parts = matched(*(_own_replicates(field, replicates) for field in fields.values()))
     if any("time" in part.dims for part in parts):
@@ -70,7 +70,7 @@ def build_scenario(
     held = {dim: part[dim].values for part in parts for dim in part.dims[:-1]}
     scenario = Scenario(
         family,
-        [item.add for item in shifts],
+        [item._add for item in shifts],
         laws.values.ravel().tolist(),
         checks.seed_value(seed),
         stationary,

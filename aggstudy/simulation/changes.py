@@ -26,13 +26,13 @@ class Shift(ABC):
         as_parameter("size", self.size)
         checks.fractions("at", swept("at", self.at).values)
 
-    def steps(self, n: xr.DataArray) -> xr.DataArray:
+    def _steps(self, n: xr.DataArray) -> xr.DataArray:
         """How many observations the change takes."""
         return xr.DataArray(1)
 
     @staticmethod
     @abstractmethod
-    def add(after: Floats, size: Floats, steps: int) -> None:
+    def _add(after: Floats, size: Floats, steps: int) -> None:
         """Add the path to the rows of a tile that come `after` the change."""
 
 
@@ -55,7 +55,7 @@ class LevelShift(Shift):
     """
 
     @staticmethod
-    def add(after: Floats, size: Floats, steps: int) -> None:
+    def _add(after: Floats, size: Floats, steps: int) -> None:
         after += size
 
 
@@ -70,7 +70,7 @@ class Outlier(Shift):
     """
 
     @staticmethod
-    def add(after: Floats, size: Floats, steps: int) -> None:
+    def _add(after: Floats, size: Floats, steps: int) -> None:
         after[:1] += size
 
 
@@ -85,7 +85,7 @@ class SlopeChange(Shift):
     """
 
     @staticmethod
-    def add(after: Floats, size: Floats, steps: int) -> None:
+    def _add(after: Floats, size: Floats, steps: int) -> None:
         after += size * _elapsed(after)
 
 
@@ -113,12 +113,12 @@ class GradualShift(Shift):
         at, until = broadcast(swept("at", self.at), swept("until", self.until))
         checks.require("until", until, (until > at) & (until <= 1), "above `at`, and at most 1")
 
-    def steps(self, n: xr.DataArray) -> xr.DataArray:
+    def _steps(self, n: xr.DataArray) -> xr.DataArray:
         first, last = broadcast(last_before(self.at, n), _count("until", self.until, n))
         return (last - first).clip(1)
 
     @staticmethod
-    def add(after: Floats, size: Floats, steps: int) -> None:
+    def _add(after: Floats, size: Floats, steps: int) -> None:
         after += size * np.minimum(_elapsed(after) / steps, 1)
 
 

@@ -114,6 +114,8 @@ class Study(Settings):
         code = self._code | offered(settings.pop("code", None))
         return type(self)(code=code, **{**self.model_dump(exclude_none=True), **settings})
 
+    to_json = Settings.to_json
+
     def _repr_html_(self) -> str:
         settings = json.loads(self.to_json())
         title, description = (html.escape(settings.pop(key)) for key in ("title", "description"))

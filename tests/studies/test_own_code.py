@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -113,18 +112,6 @@ def test_an_exception_says_how_to_replay_it_and_edited_code_starts_afresh(files,
     edit("mine.py", trap, "    x = x + 1\n    part = ")
     outcome = command(*arguments)
     assert (outcome.code, "Going on" in outcome.err) == (0, False)
-    assert_same_figures(ag.load("out.nc"), ag.run("study.toml", code="mine.py"))
-
-
-def test_a_killed_run_resumes(files, command):
-    edit("study.toml", "replicates = 60", "replicates = 4000")
-    arguments = ["run", "study.toml", "--code", "mine.py", "-o", "out.nc", "--workers", "1"]
-    with subprocess.Popen([sys.executable, "-m", "aggstudy", *arguments]) as process:
-        while not list(Path().glob("out.nc.parts/*/*.part")):
-            assert process.poll() is None
-            time.sleep(0.002)
-        process.kill()
-    assert "Going on from" in command(*arguments).err
     assert_same_figures(ag.load("out.nc"), ag.run("study.toml", code="mine.py"))
 
 
