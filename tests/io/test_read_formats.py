@@ -5,6 +5,7 @@ import io
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import netCDF4
@@ -108,6 +109,12 @@ def test_a_coordinate_is_found_by_its_first_digits(tmp_path):
     check(x, [1, 2, 3], values[1, 1])
     assert "40.46365" in x.notes
     assert "the nearest is --where lat=40.46365" in refusal(content, where={"lat": 40.3})
+
+
+def test_threads_read_netcdf_at_once():
+    files = [LAYOUTS / f"daily-{name}.nc" for name in ("noleap", "360_day")] * 12
+    with ThreadPoolExecutor(4) as pool:
+        assert {(len(x), x.values[0]) for x in pool.map(ag.read_series, files)} == {(20, 280.5)}
 
 
 def workbook(rows, epoch=None, **cells):

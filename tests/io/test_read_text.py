@@ -151,6 +151,11 @@ def test_blanks_that_could_be_part_of_a_number_or_a_date():
     check(read("1995 Jan 3\n1995 Feb -2\n"), dates("1995-01", 2), [3, -2])
 
 
+def test_unnamed_periods_need_not_come_first():
+    text = "x,ID,\n4.5,1,199511\n2,2,199512\n7,3,199601\n"
+    check(read(text), dates("1995-11", 3), [4.5, 2, 7])
+
+
 def test_lone_pairs_of_numbers():
     check(read("1,5\n2,7\n3,4\n"), [1, 2, 3], [5, 7, 4])
     check(read('"","x"\n"1",5\n"2",7\n"3",4\n'), [1, 2, 3], [5, 7, 4], "x")
@@ -270,6 +275,11 @@ def long_table(first_label):
 def test_a_label_that_is_typed_another_way_loses_no_row(label):
     x = read(long_table(label), where={"country": "Côte d'Ivoire"})
     check(x, dates("2001", 4), [0, 1, 2, 3])
+
+
+def test_a_damaged_label_at_an_end_is_not_left_out_silently():
+    rows = [f"{'<b>France</b>' if year == 1990 else 'France'},{year}" for year in range(1990, 2000)]
+    assert "<b>France" in read(table(rows, header="geo,year,x"), where={"geo": "France"}).notes
 
 
 def test_rows_of_a_label_that_nearly_matches_are_not_left_out_silently():

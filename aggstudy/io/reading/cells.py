@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -42,7 +42,7 @@ class Cells:
         codes, cuts = np.frombuffer(data, np.uint8), np.isin(range(256), list(separators))
         blocks = range(0, len(data), 1 << 20)
         found = (np.flatnonzero(cuts[codes[at : at + (1 << 20)]]) + at for at in blocks)
-        ends = np.concatenate([np.int32([-1]), *map(np.int32, found)])
+        ends = np.concatenate([np.array([-1]), *found], dtype=np.int32)
         return cls(data, ends[:-1] + 1, ends[1:])
 
     @classmethod
@@ -60,16 +60,18 @@ class Cells:
 
     def __iter__(self) -> Iterator[str]:
         """Yield the cells, trimmed."""
-        return map(str.strip, self._texts())
+        return map(str.strip, chain.from_iterable(self._blocks()))
 
-    def _texts(self, translation: bytes | None = None) -> Iterator[str]:
+    def _blocks(self, translation: bytes | None = None) -> Iterator[list[str]]:
         for at in range(0, len(self), _BLOCK):
             starts, stops = self.starts[at : at + _BLOCK], self.stops[at : at + _BLOCK]
             ends = np.cumsum(sizes := stops - starts + 1)
             places = np.repeat(stops + 1 - ends, sizes) + np.arange(ends[-1])
             codes = np.frombuffer(self.data, np.uint8)[places]
             codes[ends - 1] = 0
-            yield from codes[:-1].tobytes().translate(translation).decode().split("\0")
+            text = codes.tobytes().translate(translation).decode()
+            first = text[: text.index("\0") + 1]  # dates mostly have a single shape
+            yield [first[:-1]] * len(ends) if text == first * len(ends) else text[:-1].split("\0")
 
     def text(self, row: SupportsIndex) -> str:
         """Return one cell, trimmed."""
@@ -78,7 +80,7 @@ class Cells:
     def distinct(self, *, shapes: bool = False) -> tuple[Integers, list[str]]:
         """Number the cells, or their shapes, in the order of first appearance."""
         seen: dict[str, int] = defaultdict(count().__next__)
-        texts = self._texts(_ZEROS) if shapes else self
+        texts = chain.from_iterable(self._blocks(_ZEROS)) if shapes else self
         return np.fromiter(map(seen.__getitem__, texts), np.int32, len(self)), list(seen)
 
     def replaced(self, replacements: Mapping[str, str]) -> "Cells":

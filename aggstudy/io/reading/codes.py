@@ -1,13 +1,16 @@
 """Cells that stand for something else: the user's replacements, and codes for no value."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from aggstudy.errors import InputError
 from aggstudy.io.reading.cells import Floats, Mask
-from aggstudy.io.reading.grid import Column, Grid
+from aggstudy.io.reading.grid import Grid
 from aggstudy.io.reading.request import Request, listed, option
 from aggstudy.io.reading.serials import floats
 
@@ -31,7 +34,7 @@ def replace_text(grid: Grid, request: Request) -> Grid:
     return replace(grid, cells=grid.cells.replaced(texts))
 
 
-def settle_codes(values: Floats, column: Column, request: Request) -> Floats:
+def settle_codes(values: Floats, at: Callable[[Any], str], request: Request) -> Floats:
     """Replace the numbers that the user named, and refuse any other that looks like a code."""
     settled, named = values.copy(), np.zeros(len(values), bool)
     for old, new in [*request.replace.items(), *((code, None) for code in request.missing_code)]:
@@ -43,12 +46,12 @@ def settle_codes(values: Floats, column: Column, request: Request) -> Floats:
     if codes_given := [code for code in request.missing_code if code != "none"]:
         request.note(f"Values coded {listed(codes_given)} counted as missing.")
     if np.isinf(settled).any():
-        raise InputError(f"{column.at(np.isinf(settled).argmax())} is not finite: correct it")
+        raise InputError(f"{at(np.isinf(settled).argmax())} is not finite: correct it")
     rows = np.flatnonzero(~named & ~np.isnan(values))
     if "none" not in request.missing_code and (codes := _likely_codes(values[rows])).any():
         others, row = values[rows[~codes]], rows[codes.argmax()]
         raise InputError(
-            f"{column.at(row)} looks like a code for a missing value, as the other values lie "
+            f"{at(row)} looks like a code for a missing value, as the other values lie "
             f"between {others.min():g} and {others.max():g}. If it is, give "
             f"{option('missing_code', f'{values[row]:.8g}')}; if it is a real value, "
             f"give {option('missing_code', 'none')}"
@@ -58,7 +61,8 @@ def settle_codes(values: Floats, column: Column, request: Request) -> Floats:
 
 def _among(values: Floats, codes: Floats) -> Mask:
     """Find codes, which may have been stored in single precision."""
-    return np.isin(values, np.r_[codes, codes[abs(codes) < 1e38].astype(np.float32)])
+    both = np.r_[codes, codes[abs(codes) < 1e38].astype(np.float32)]
+    return np.asarray(pd.Index(values).isin(both[~np.isnan(both)]))
 
 
 def _likely_codes(values: Floats) -> Mask:

@@ -4,7 +4,8 @@ import datetime
 import io
 import re
 import zipfile
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,20 +26,30 @@ _EPOCH_1904 = rb"""date1904=["'][1t]|null-date [^>]*"1904-|\x22\0\x02\0\x01\0\x0
 
 def read_workbook(data: bytes, request: Request) -> Grid:
     """Read one sheet. Formulas give their saved values, and are never evaluated."""
-    import python_calamine as calamine
+    from python_calamine import load_workbook
 
-    try:
+    with _damage_named("workbook (xlsx, xls or ods)"):
         parts = _checked_parts(data) if data.startswith(b"PK") else [data]
-        book = calamine.load_workbook(io.BytesIO(data))
-        rows = _sheet(book, request).to_python(skip_empty_area=False)
-    except calamine.PasswordError:
-        raise InputError("the workbook has a password: save it without one") from None
-    except (calamine.CalamineError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise damaged("workbook (xlsx, xls or ods)", error) from error
+        rows = _sheet(load_workbook(io.BytesIO(data)), request).to_python(skip_empty_area=False)
     if any(re.search(_EPOCH_1904, part) for part in parts):
         request.excel_origin = "1904-01-01"
     grid = Grid.of([_text(value) for value in row] for row in rows)
     return grid.take(np.r_[*request.spans(len(grid))])
+
+
+@contextmanager
+def _damage_named(noun: str) -> Iterator[None]:
+    """A damaged file raises errors of any type. A panic of calamine is not even an Exception."""
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except ImportError as error:
+        raise InputError("Parquet needs pyarrow: pip install 'aggstudy[parquet]'") from error
+    except BaseException as error:
+        if "password" in str(error).lower():
+            raise InputError("the workbook has a password: save it without one") from error
+        raise damaged(noun, error) from error
 
 
 def _checked_parts(data: bytes) -> list[bytes]:
@@ -93,7 +104,7 @@ def _text(value: object) -> str:
 
 def read_frame(form: str, data: bytes, request: Request) -> Grid:
     """Read Stata or Parquet as the CSV file of its table, whose header and marks are known."""
-    try:
+    with _damage_named(f"{form} file"):
         if form == "Parquet":
             import pyarrow.parquet
 
@@ -101,12 +112,6 @@ def read_frame(form: str, data: bytes, request: Request) -> Grid:
             check_size(size.num_rows, MAX_ROWS, "rows")
             check_size(size.num_rows * size.num_columns, MAX_CELLS, "cells")
         frame = (pd.read_parquet if form == "Parquet" else pd.read_stata)(io.BytesIO(data))
-    except ImportError:
-        raise InputError("Parquet needs pyarrow: pip install 'aggstudy[parquet]'") from None
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # pandas lets its parsers' own errors through
-        raise damaged(f"{form} file", error) from error
     unnamed = frame.index.names == [None] and frame.index.dtype.kind == "i"
     frame = frame.reset_index(drop=unnamed, allow_duplicates=True)
     for name in frame.columns[[isinstance(dtype, pd.PeriodDtype) for dtype in frame.dtypes]]:

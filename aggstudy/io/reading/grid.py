@@ -18,12 +18,10 @@ class Column:
     name: str
     cells: Cells
     lines: Integers
-    noun: str = "line"
 
     def at(self, row: SupportsIndex) -> str:
         """Point to one cell in a message."""
-        place = f"{self.noun} {self.lines[int(row)]}"
-        return f"{shown(self.cells.text(row))} ({place}, {shown(self.name)})"
+        return f"{shown(self.cells.text(row))} (line {self.lines[int(row)]}, {shown(self.name)})"
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,8 @@ class Grid:
             widths.append(len(row) or 1)
             return row or [""]
 
-        return cls.flat(Cells.of(chain.from_iterable(map(measured, rows))), np.int32(widths))
+        cells = Cells.of(chain.from_iterable(map(measured, rows)))
+        return cls.flat(cells, np.array(widths, np.int32))
 
     @classmethod
     def flat(cls, cells: Cells, widths: Integers) -> "Grid":

@@ -12,7 +12,7 @@ from aggstudy.io.access import undecoded
 from aggstudy.io.classic import check_length
 from aggstudy.io.reading.cells import Cells, Mask
 from aggstudy.io.reading.codes import settle_codes
-from aggstudy.io.reading.grid import Column, Table
+from aggstudy.io.reading.grid import Table
 from aggstudy.io.reading.names import find_name, role
 from aggstudy.io.reading.ordering import Observations
 from aggstudy.io.reading.parts import read_times
@@ -44,7 +44,8 @@ def read_netcdf(source: bytes | Path, request: Request) -> tuple[Observations, x
     if count := (invalid & variable.notnull().to_numpy()).sum():
         request.note(f"{counted(count, 'unwritten or invalid value')} counted as missing.")
     values = np.where(invalid, np.nan, variable.to_numpy()).astype(np.float64)
-    return Observations(labels, settle_codes(values, _column(variable), request), None), variable
+    settled = settle_codes(values, lambda row: f"{values[row]:g} (item {row + 1})", request)
+    return Observations(labels, settled, None), variable
 
 
 def _invalid(stored: xr.DataArray, unpacked: Array) -> Mask:
@@ -109,7 +110,7 @@ def _place(variable: xr.DataArray, time: str, request: Request) -> dict[str, int
         left[along] = left[along][_positions(coordinate[left[along]], str(value), request)]
     for name, positions in left.items():
         if len(positions) > 1:
-            labels = list(_column(variable[name][positions]).cells)
+            labels = _texts(variable[name][positions])
             raise InputError(
                 f"{shown(variable.name)} holds several series: {shown(name)} is "
                 f"{listed(labels, 6)}. Choose one, as in {option('where', {name: labels[0]})}"
@@ -119,7 +120,7 @@ def _place(variable: xr.DataArray, time: str, request: Request) -> dict[str, int
 
 def _positions(coordinate: xr.DataArray, value: str, request: Request) -> list[int]:
     """Find a label, or the numbers that round to `value`."""
-    name, labels = str(coordinate.name), list(_column(coordinate).cells)
+    name, labels = str(coordinate.name), _texts(coordinate)
     if found := matching_labels(value, labels):
         return found
     away = floats(labels) - floats([value])
@@ -135,10 +136,9 @@ def _positions(coordinate: xr.DataArray, value: str, request: Request) -> list[i
     raise InputError(f"{shown(name)} has no label {shown(value)}: {advice}")
 
 
-def _column(labels: xr.DataArray) -> Column:
+def _texts(labels: xr.DataArray) -> list[str]:
     texts = (x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in labels.values)
-    cells = Cells.of(text.replace("\0", "") for text in texts)
-    return Column(str(labels.name), cells, np.arange(1, labels.size + 1), "item")
+    return [text.replace("\0", "").strip() for text in texts]
 
 
 def _labels(variable: xr.DataArray, data: xr.Dataset, request: Request) -> Array:
@@ -148,8 +148,7 @@ def _labels(variable: xr.DataArray, data: xr.Dataset, request: Request) -> Array
         request.note("No dates were read: the values are numbered from 1, in the file's order.")
         return np.arange(1, variable.size + 1)
     if " since " not in str(time.attrs.get("units", "")):
-        column = _column(time)
-        table = Table([column.cells], [column.name], column.lines)
+        table = Table([Cells.of(_texts(time))], [str(time.name)], np.arange(1, time.size + 1))
         return read_times(table, [0], replace(request, rows=None))[1].labels
     offsets = stamps = time.to_numpy()
     bounds = data.get(time.attrs.get("bounds"))

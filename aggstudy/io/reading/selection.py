@@ -1,6 +1,7 @@
 """Choosing the rows and the column that make the series."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -32,8 +33,11 @@ def choose_rows(table: Table, request: Request) -> Table:
                 f"{option('where')}, choose among {listed(labels, 20)}"
             )
         # A label that is misspelt in the first or last rows would leave no gap to show it.
-        wanted, kept = key(labels[found[0]]), set(found)
-        if near := [text for i, text in enumerate(labels) if i not in kept and key(text) == wanted]:
+        wanted, counts = key(labels[found[0]]), np.bincount(codes)
+        rare = [labels[i] for i in np.flatnonzero(4 * counts < counts[found].sum())[:1000]]
+        near = [text for text in labels if key(text) == wanted]
+        near += get_close_matches(labels[found[0]], rare, cutoff=0.6)
+        if near := sorted(set(near) - {labels[i] for i in found}):
             request.note(f"Left out the rows of {listed(near, 4)}, which is not {shown(value)}.")
         table = table.take(np.isin(codes, found))
     return table
@@ -63,8 +67,8 @@ def value_column(table: Table, others: list[int], times: Array, request: Request
     chosen = [find_column(name, table, "where") for name in request.where]
     others = [j for j in others if j not in chosen]
     if not (likely := [j for j in others if _is_numeric(table, j, request)]):
-        titles = listed(map(table.title, range(len(table.names))))
-        raise InputError(f"no column of values was found among {titles}: give {option('column')}")
+        known = listed(map(table.title, range(len(table.names))))
+        raise InputError(f"no column of values was found among {known}: give {option('column')}")
     likely = [j for j in likely if not _is_clock(table, j, times)] or likely
     likely = [j for j in likely if key(table.names[j]) == "obsvalue"] or likely
     variety = {j: len(set(table.sample(j))) for j in likely}

@@ -25,16 +25,23 @@ def floats(cells: Iterable[str]) -> Floats:
     return np.fromiter(map(float, plain), np.float64)
 
 
-def looks_like_time(cells: Iterable[str], *, named: bool = False) -> bool:
-    """Tell whether numbers advance as time does. A column `named` for time may take any step."""
+def looks_like_time(cells: Iterable[str], *, named: bool = False, spelt: bool = False) -> bool:
+    """Tell whether numbers advance as time does. A column `named` for time may take any step.
+
+    With `spelt`, they must also spell periods: 199501, 19951, 1995.01, or Excel dates of months.
+    """
     numbers = floats(cells)
     numbers = numbers[np.abs(numbers) < 1e17]
     steps = np.diff(numbers)
     moves = steps[steps != 0]
     if len(moves) == 0 or max(np.mean(moves > 0), np.mean(moves < 0)) < 0.65:
         return False
-    if (named and _are_years(numbers)) or are_periods(numbers):
-        return True
+    if (numbers % 1).any():
+        spell = _are_years(numbers) and len(set(numbers)) > 3 and _dotted(numbers) is not None
+    else:
+        spell = _are_compact(numbers) or _are_quarters(numbers) or _are_monthly_serials(numbers)
+    if spelt or spell or (named and _are_years(numbers)):
+        return spell or not spelt
     usual = np.sort(np.abs(moves))[(len(moves) - 1) // 2]
     regular = np.mean(np.abs(np.abs(moves) - usual) <= 0.14 * usual) >= 0.6
     if (numbers % 1).any():
@@ -43,13 +50,6 @@ def looks_like_time(cells: Iterable[str], *, named: bool = False) -> bool:
         return bool((regular and (named or in_years)) or (exact and usual == 1))
     steps_allowed = (1, 5, 10) if _are_years(numbers) and numbers[0] % usual == 0 else (1,)
     return bool(regular and (named or usual in steps_allowed))
-
-
-def are_periods(numbers: Floats) -> bool:
-    """Tell numbers that spell periods: 199501, 19951, 1995.01, or Excel dates of months."""
-    if (numbers % 1).any():
-        return _are_years(numbers) and len(set(numbers)) > 3 and _dotted(numbers) is not None
-    return _are_compact(numbers) or _are_quarters(numbers) or _are_monthly_serials(numbers)
 
 
 def read_time_column(column: Column, request: Request) -> Times:
@@ -111,8 +111,8 @@ def _are_compact(numbers: Floats) -> bool:
 
 def _are_quarters(numbers: Floats) -> bool:
     """Tell 19954, 19961, 19962 from a counter, which would not stop at 4."""
-    quarters = set(numbers[:1000] % 10)
-    return _are_years(numbers / 10) and np.ptp(numbers) > 4 and {1, 4} <= quarters <= {1, 2, 3, 4}
+    years, quarters = map(set, np.divmod(numbers[:1000], 10))
+    return _are_years(numbers / 10) and len(years) > 1 and {1, 4} <= quarters <= {1, 2, 3, 4}
 
 
 def _are_monthly_serials(numbers: Floats) -> bool:

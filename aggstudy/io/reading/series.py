@@ -214,5 +214,6 @@ def _from_table(table: Table, clock: list[int], request: Request) -> tuple[Obser
     if not clock:
         ordering.check_undated(table, others, request)
     index = value_column(table, others, labels, request)
-    values = settle_codes(read_numbers(table.column(index), request), table.column(index), request)
+    values = read_numbers(table.column(index), request)
+    values = settle_codes(values, table.column(index).at, request)
     return Observations(labels, values, table.lines), series_name(table, index, request)

@@ -47,7 +47,7 @@ def split(data: bytes, request: Request) -> Grid:
     else:
         cells = Cells.cut(data, mark + b"\n")
         ends = np.flatnonzero(np.frombuffer(data, np.uint8)[cells.stops] == ord("\n"))
-        grid = replace(Grid.flat(cells, np.int32(np.diff(ends, prepend=-1))), lines=lines)
+        grid = replace(Grid.flat(cells, np.diff(ends, prepend=-1).astype(np.int32)), lines=lines)
     grid = replace(grid, delimiter=delimiter, head=head)
     return _rejoin_dates(grid) if delimiter == " " else grid
 

@@ -30,7 +30,7 @@ def choose_table(grid: Grid, found: Mapping[int, str], request: Request) -> Mask
         refuse_tables(found, request)
     line = list(found)[request.table - 1]
     request.note(f"Read the table from line {line} ({shown(found[line])}), one of {len(found)}.")
-    return np.searchsorted(list(found), grid.lines, "right") == request.table
+    return np.equal(np.searchsorted(list(found), grid.lines, "right"), request.table)
 
 
 def refuse_tables(found: Mapping[int, str], request: Request) -> NoReturn:

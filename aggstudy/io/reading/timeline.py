@@ -127,6 +127,7 @@ def _other_column(table: Table, samples: Samples) -> int | None:
     found = [
         *(j for j in dates if j in onward or table.names[j].lower() != "data"),
         *(j for j in onward if roles[j] not in ("counter", "year", "minute")),
+        *(j for j in roles if looks_like_time(samples[j][:200], spelt=True)),
         *(j for j in roles if _meant_as_dates(samples[j], roles[j], first=j == 0)),
         *(j for j in onward if roles[j] == "counter"),
         *(j for j in samples if j == first and not lone and looks_like_time(samples[j][:200])),

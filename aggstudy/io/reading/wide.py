@@ -15,7 +15,7 @@ from aggstudy.io.reading.kinds import Kind, is_comment, is_datum, kind, richest
 from aggstudy.io.reading.names import key, matches, role
 from aggstudy.io.reading.request import Request, counted, listed, option, shown
 from aggstudy.io.reading.selection import choose_rows, find_column, refuse_several
-from aggstudy.io.reading.serials import are_periods, floats, looks_like_time
+from aggstudy.io.reading.serials import floats, looks_like_time
 from aggstudy.io.reading.stacks import choose_table, sections
 
 # An unrolled table, whose values come last, and its columns of time.
@@ -48,8 +48,7 @@ def _period_columns(cells: list[str], request: Request) -> list[int]:
     if not all(periods.date_form(shape_of(cell)) for cell in labels):
         numbers = floats(labels)
         decimal = numbers.min() >= 1000 and 2 * np.ptp(numbers) < len(labels) > 5
-        timed = (abs(numbers) < 1e17).all() and (decimal or are_periods(numbers))
-        return columns if timed and looks_like_time(labels) else []
+        return columns if looks_like_time(labels, spelt=not decimal) else []
     if sum(kind(cell) == Kind.DATE for cell in labels) > max(2, len(labels) / 20):
         return columns
     years = [re.sub(r"\D*(\d+).*", r"\1", cell) for cell in labels]
