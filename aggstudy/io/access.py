@@ -17,6 +17,7 @@ from xarray.core import indexing
 
 from aggstudy.errors import InputError
 from aggstudy.io import seal
+from aggstudy.io.classic import check_length
 
 # HDF5 crashes on a file with text that is opened, and closed, while it is open already. So all
 # stores of a file share one handle, and a small file is read from a copy in memory, which keeps it
@@ -67,6 +68,7 @@ class Store(NetCDF4DataStore):
     def __init__(self, source: Path | bytes) -> None:
         self.name = str(source) if isinstance(source, Path) else "the netCDF file"
         with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
+            check_length(file)
             stamp = _stamp(file)
             found = seal.verified(file, self.name)
         self.blocks = found.blocks if found else {}
@@ -116,7 +118,9 @@ def _open(source: Path | bytes, stamp: tuple[int, int], mode: str) -> Any:
     import netCDF4
 
     if isinstance(source, bytes):
-        return netCDF4.Dataset("input", mode, memory=source, auto_complex=True)
+        # In memory, the library fails when it reads ahead of a short netCDF-3 file's header.
+        padding = b"" if source.startswith(seal.HDF5) else bytes(2**16)
+        return netCDF4.Dataset("input", mode, memory=source + padding, auto_complex=True)
     try:
         with source.open("rb") as file:
             same = _stamp(file) == stamp

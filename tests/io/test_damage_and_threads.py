@@ -66,6 +66,13 @@ def test_a_lost_end_is_damage(path):
             ag.load(path)
 
 
+def test_a_short_classic_file_is_not_filled_with_zeros(tmp_path, cube):
+    cube.x.to_netcdf(tmp_path / "old.nc", format="NETCDF3_CLASSIC")
+    (tmp_path / "old.nc").write_bytes((tmp_path / "old.nc").read_bytes()[:-100])
+    with pytest.raises(ag.InputError, match="is damaged"):
+        ag.load(tmp_path / "old.nc")
+
+
 def test_a_lazy_read_checks_only_the_blocks_that_it_touches(path, cube):
     sound = path.read_bytes()
     path.write_bytes(zeroed(sound, len(sound) - 500))
