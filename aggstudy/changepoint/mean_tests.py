@@ -70,7 +70,8 @@ def _place(x: xr.DataArray, at: Any, dim: str) -> int:
     if not (0 < stop < len(times) or is_fraction(at)):
         raise InputError(
             f"at = {at!r} is not allowed: give the last time before the change, from "
-            f"{times[0]} and before {times[-1]} (a date as text), a fraction between 0 and 1, or an axis"
+            f"{times[0]} and before {times[-1]} (a date as text), a fraction between 0 and 1, "
+            "or an axis"
         )
     return stop
 

@@ -218,7 +218,8 @@ def _warn(x: xr.DataArray, result: xr.Dataset, test: ChangeTest, dim: str) -> No
         times = x.isel(position).dropna(dim)[dim].to_numpy()
         cuts = np.flatnonzero(np.isin(times, own["location"].to_numpy())) + 1
         pieces = np.split(batch.values, cuts)
-        untested |= int(own["untested"]) > sum(np.ptp(piece) == 0 for piece in pieces if len(piece))
+        constant = sum(np.ptp(piece) == 0 for piece in pieces if len(piece))
+        untested |= len(cuts) > 0 and int(own["untested"]) > constant
         trends.append(of_mean and segments.looks_like_trend(batch.values, cuts))
     if sum(trends) > len(trends) / 4:
         warnings.warn(

@@ -70,8 +70,8 @@ class Code:
                     raise
         count = len(batch.replicate)
         raise CodeError(
-            f"{CodeError.describe(self.name, failure)} on {count} series together, and on none of them alone: "
-            "a vectorized function gets a (series, time) array"
+            f"{CodeError.describe(self.name, failure)} on {count} series together, and on none "
+            "of them alone: a vectorized function gets a (series, time) array"
         ) from failure
 
     def _named(self, returned: Any) -> Mapping[str, Any]:

@@ -12,15 +12,18 @@ from aggstudy.kernels.compiled import floats, tile_lanes
 from aggstudy.labelled.batch import Batch
 from aggstudy.models.arima import model_table
 
+TESTS = ("lr", "lr-exact", "lr-estimated", "cusum", "cusum-squares", "score-cusum", "acf-cusum")
 
-def nanoseconds(function, batch, repeats):
-    """The least CPU time of several calls, for each observation."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.process_time()
-        function(batch)
-        times.append(time.process_time() - start)
-    return min(times) / batch.values.size * 1e9
+
+def nanoseconds(functions, batch, repeats=15):
+    """The median for each observation. The functions take turns, so that they share any noise."""
+    times = np.empty((repeats + 1, len(functions)))
+    for row in times:
+        for k, function in enumerate(functions):
+            start = time.process_time()
+            function(batch)
+            row[k] = time.process_time() - start
+    return np.median(times[1:], axis=0) / batch.values.size * 1e9
 
 
 def peer(batch):
@@ -30,29 +33,32 @@ def peer(batch):
 
 
 def main():
-    cases = [("cusum-squares", {"p": 2})]
-    cases += [(name, {}) for name in ("cusum-squares", "score-cusum", "acf-cusum", "lr-estimated")]
-    cases += [(name, {}) for name in ("lr", "lr-exact", "cusum")]
     model = ag.ARIMA(ar=[0.5])
+    others = {
+        "the wild sieve": lambda batch: fit_sieve(batch.values, "wild"),
+        "the residual sieve": lambda batch: fit_sieve(batch.values, "residual"),
+        "an own vectorised statistic that does nothing": (
+            ag.statistic(lambda rows: rows[:, 0], vectorized=True).tried().method()
+        ),
+    }
     for n in (200, 1200):
         x = ag.simulate(model, n, tile_lanes(n), seed=1)
         models = model_table(model).values[None].repeat(len(x), 0)
         batch = Batch(floats(x.values.T), np.arange(len(x)), {"model": models})
-        print(f"n = {n}, ns per observation; statsmodels, p = 2: {nanoseconds(peer, batch, 1):.0f}")
-        for name, options in cases:
-            test = build_test(name, **options)
-            plain = nanoseconds(test.method(pvalue=False), batch, 8)
-            print(f"  {name} {options}: {plain:.1f} (cost {test.cost:.0f})", end="")
-            for scheme in test.schemes:
-                warp = test.method(pvalue=False, bootstrap="warp", resample=scheme)
-                both = nanoseconds(warp, batch, 8)
+        same = build_test("cusum-squares", p=2).method(pvalue=False)
+        theirs, ours = nanoseconds([peer, same], batch.take(np.arange(64)), 3)
+        print(f"n = {n}, ns per observation")
+        print(f"  cusum-squares, p = 2: {ours:.1f}; with statsmodels {theirs:.0f}")
+        for name in TESTS:
+            test = build_test(name)
+            warps = [test.method(pvalue=False, bootstrap="warp", resample=s) for s in test.schemes]
+            plain, *drawn = nanoseconds([test.method(pvalue=False), *warps], batch)
+            print(f"  {name}: {plain:.1f} (cost {test.cost:.0f})", end="")
+            for scheme, both in zip(test.schemes, drawn, strict=True):
                 print(f"; with one {scheme} draw {both:.0f}, {both / plain:.1f} times", end="")
             print()
-        for scheme in ("wild", "residual"):
-            cost = nanoseconds(lambda own, s=scheme: fit_sieve(own.values, s), batch, 8)
-            print(f"  the {scheme} sieve alone: {cost:.0f}")
-        own = ag.statistic(lambda rows: rows[:, 0], vectorized=True).tried().method()
-        print(f"  an own vectorised statistic that does nothing: {nanoseconds(own, batch, 50):.1f}")
+        for name, cost in zip(others, nanoseconds([*others.values()], batch), strict=True):
+            print(f"  {name}: {cost:.1f}")
 
 
 if __name__ == "__main__":
