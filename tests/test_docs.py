@@ -60,6 +60,7 @@ def unit_root(command):
     return runpy.run_path("mine.py")
 
 
+@pytest.mark.filterwarnings("ignore:adfuller currently returns")
 def test_the_manuals_dickey_fuller_is_that_of_statsmodels(unit_root):
     x = np.random.default_rng(1).normal(size=80).cumsum()
     for lags in (0, 3):

@@ -113,10 +113,10 @@ def experiments(settings: Settings, code: Mapping[str, Any]) -> list[Experiment]
     found: list[Experiment] = []
     stationary = settings.start == "stationary"
     if settings.tests:
-        levels = settings.q, settings.alpha
-        found.append(
-            ChangeExperiment(settings.tests, *levels, code, settings.axis_values, stationary)
-        )
+        moves = [(c.level, c.slope, getattr(c.model, "mean", None)) for c in settings.changes]
+        shifted = any(size is not None for sizes in moves for size in sizes)
+        given = settings.q, settings.alpha, code, settings.axis_values, stationary, shifted
+        found.append(ChangeExperiment(settings.tests, *given))
     if settings.estimation:
         gaussian = stationary and not settings.changes and settings.innovations == "normal"
         known = not isinstance(settings.model, ProcessSection)
