@@ -125,7 +125,8 @@ def _simulated(
         block = block_weights(m.values.item(index), how.values.item(index), weights)
         grid[index] = Aggregation(block, from_end=align == "end")
     # A dimension may have been renamed or selected, so the scenario keeps names of its own.
-    names, labels = dict(zip(x.dims, view.dims, strict=False)), {}
+    names = dict(zip(x.dims, view.dims, strict=False))
+    labels: dict[str, Array] = {}
     for dim in (dim for dim in m.dims if dim not in names):
         names[dim] = str(dim)
         while names[dim] in (*view.scenario.labels, *labels):

@@ -173,7 +173,8 @@ class Cells:
             numbers = np.moveaxis(numbers, self.dims.index("replicate"), -1)
         else:
             numbers = numbers[..., None]
-        found, alike = [], {}
+        found: list[tuple[Position, Group]] = []
+        alike = {}
         for index in np.ndindex(numbers.shape[:-1]):
             position = dict(zip(dims, index, strict=False))
             aggregation, n = key = scenario.aggregation(position), scenario.length(position)
@@ -229,6 +230,9 @@ def _counting(length: int) -> Clock:
     return read_clock(np.arange(length))
 
 
+_PLAIN: Any = da.Array  # whose methods have no types
+
+
 class Cube(da.Array):
     """A Dask array that knows which scenario its graph draws.
 
@@ -252,19 +256,19 @@ class Cube(da.Array):
         others = len(keys) - (ellipses[0] < len(keys))
         keys[ellipses[0] : ellipses[0] + 1] = [slice(None)] * (self.ndim - others)
         if view is None or len(keys) != self.ndim or not all(map(_is_plain, keys)):
-            return super().__getitem__(key)
+            return _PLAIN.__getitem__(self, key)
         *chosen, times = (np.arange(size)[k] for size, k in zip(self.shape, keys, strict=True))
         lists = sum(np.ndim(item) for item in keys)
         whole = np.array_equal(times, np.arange(view.length))
         if lists > 1 or not whole or not all(index.size for index in chosen):
-            return super().__getitem__(key)
+            return _PLAIN.__getitem__(self, key)
         scenario = view.scenario.take(dict(zip(view.dims, chosen, strict=True)))
         dims = tuple(dim for dim in view.dims if dim in scenario.sizes)
         return replace(view, scenario=scenario, dims=dims).cube()
 
     def transpose(self, *axes: Any) -> Any:
         """As Dask's."""
-        result, view = super().transpose(*axes), view_of(self)
+        result, view = _PLAIN.transpose(self, *axes), view_of(self)
         order = np.ravel(axes) if axes and axes[0] is not None else np.arange(self.ndim)[::-1]
         if view is None or result is self or order[-1] % self.ndim != self.ndim - 1:
             return result
@@ -272,7 +276,7 @@ class Cube(da.Array):
 
     def copy(self) -> Any:
         """As Dask's."""
-        return super().copy() if (view := view_of(self)) is None else self.showing(self, view)
+        return _PLAIN.copy(self) if (view := view_of(self)) is None else self.showing(self, view)
 
 
 def view_of(data: Any) -> View | None:

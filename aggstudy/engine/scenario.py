@@ -125,7 +125,8 @@ class Scenario:
 
     def _row(self, name: str, position: Position) -> Array:
         dims, values = self._arrays[name]
-        return values[tuple([position[dim] for dim in dims])]
+        row: Array = values[tuple([position[dim] for dim in dims])]
+        return row
 
     def _number(self, name: str, position: Position) -> int:
         return int(self._row(name, position)[0]) if name in self.fields else 0

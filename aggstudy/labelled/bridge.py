@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aggstudy.errors import ConvergenceError, SeriesError
+from aggstudy.errors import ConvergenceError, InputError, SeriesError
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Array, Floats, floats, tile_lanes
 from aggstudy.labelled.axes import matched, require_free
@@ -145,7 +145,10 @@ class _Block:
     def __call__(self, x: Any, replicate: Array, *inputs: Array) -> tuple[Array, ...]:
         """`x` is an array of series, or the `Cells` of a simulated cube."""
         drawn = isinstance(x, np.ndarray)
-        arrays, has_rows = [np.asarray(replicate, np.int64), *map(np.asarray, inputs)], [False, *self.inputs.values()]
+        arrays, has_rows = (
+            [np.asarray(replicate, np.int64), *map(np.asarray, inputs)],
+            [False, *self.inputs.values()],
+        )
         loops = [a.shape[:-1] if row else a.shape for a, row in zip(arrays, has_rows, strict=True)]
         shape = np.broadcast_shapes(x.shape[:-1] if drawn else x.shape, *loops)
         # Nothing is broadcast but the indices: pick[k][i] is the entry of array k for series i.

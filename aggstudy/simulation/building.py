@@ -14,6 +14,7 @@ from aggstudy.kernels.compiled import Array
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import LONG_NAMES, as_parameter, axis, broadcast, matched, swept
 from aggstudy.models.arima import model_table
+from aggstudy.models.system import System
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.simulation.changes import ModelChange, Shift, as_changes, last_before
 from aggstudy.simulation.own import OwnProcess
@@ -98,7 +99,8 @@ def _models(
     if not all(isinstance(model, VARMA) for model in models):
         raise InputError("a ModelChange must keep the kind of model: give two VARMA or two ARIMA")
     others = {f"change number {j}": item for j, item in enumerate([*models[1:], *sizes], start=1)}
-    series, tables, systems = series_labels(models[0], **others), [], []
+    series, tables = series_labels(models[0], **others), []
+    systems: list[System] = []
     for cells, own in map(systems_of, models):
         tables.append(_rows(cells + len(systems)))
         systems += own

@@ -75,8 +75,8 @@ class Code(Mapping[str, Any]):
         for name in hashes.keys() & self.keys():
             if hashes[name] != self.hashes[name]:
                 raise InputError(
-                    f"the code of {name!r} is not what the saved result was made with: it, something "
-                    f"that it uses, or the version of Python or of a library differs. {remedy}"
+                    f"the code of {name!r} is not what the saved result was made with: it, what it "
+                    f"uses, or the version of Python or of a library differs. {remedy}"
                 )
 
 

@@ -8,6 +8,7 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import os
 import pickle
 import site
 import sys
@@ -161,7 +162,8 @@ def _is_local(file: str | None) -> bool:
 @functools.cache
 def _libraries() -> tuple[str, ...]:
     paths = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return ("<frozen", *(str(Path(p) / "_")[:-1] for p in [*paths, Path(__file__).parents[1]]))
+    paths.append(str(Path(__file__).parents[1]))
+    return ("<frozen", *(f"{Path(path)}{os.sep}" for path in paths))
 
 
 @functools.cache

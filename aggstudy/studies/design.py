@@ -95,6 +95,7 @@ class Design:
             raise InputError("no model of the grid is stationary: change the values of its axes")
         ranges = [range(n) if dim in varied else [slice(None)] for dim, n in block.sizes.items()]
         numbers = np.arange(block.cells).reshape(admissible.shape)
+        index: Any
         for index in itertools.product(*ranges):
             for number in numbers[index][admissible[index]][:1]:
                 block.experiment.prepare(self.cell(block, block.position(number)))
@@ -103,7 +104,8 @@ class Design:
         """Where a model is NaN, over the axes of the models."""
         fields = self.scenarios[changed].fields
         bad = [row.isnull().any(row.dims[-1]) for name, row in fields.items() if "model" in name]
-        return sum(bad[1:], bad[0])
+        either: xr.Variable = sum(bad[1:], bad[0])
+        return either
 
     def admissible(self, block: Block) -> Bools:
         """Whether each cell has a model. The others are never computed."""
@@ -160,7 +162,7 @@ class Design:
 
 def _spread(variable: xr.Variable, block: Block) -> Array:
     """The entry of `variable` for each cell."""
-    return variable.set_dims(dict(block.sizes)).values.ravel()
+    return np.ravel(variable.set_dims(dict(block.sizes)).values)
 
 
 def redesigned(design: Design, settings: Settings) -> Design:

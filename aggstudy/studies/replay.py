@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import dask.base
 import numpy as np
 import xarray as xr
 
@@ -96,7 +97,7 @@ def replay(
     scenario = replace(scenario, labels={**scenario.labels, **extra}, fields=fields)
     view = View(scenario, tuple(scenario.sizes), scenario.length({}))
     coords |= {"time": np.arange(1, view.length + 1), "replicate": replicate}
-    values = view.cube().compute(scheduler="synchronous")
+    values = dask.base.compute(view.cube(), scheduler="synchronous")[0]
     return xr.DataArray(
         values, coords, (*view.dims, "time"), "x", {"long_name": "simulated series"}
     )

@@ -25,12 +25,21 @@ from aggstudy.simulation.changes import (
     LevelShift,
     ModelChange,
     Outlier,
+    Shift,
     SlopeChange,
 )
 from aggstudy.simulation.own import OwnProcess
 from aggstudy.studies.code import Code
-from aggstudy.studies.sections import ChangeSection, ProcessSection, VectorSection, names_in
+from aggstudy.studies.sections import (
+    ChangeSection,
+    ProcessSection,
+    Section,
+    VectorSection,
+    names_in,
+)
 from aggstudy.studies.settings import Settings
+
+_SHIFTS: dict[str, type[Shift]] = {"level": LevelShift, "slope": SlopeChange, "outlier": Outlier}
 
 
 class Grid:
@@ -134,10 +143,11 @@ class Grid:
 
     def check_names(self) -> None:
         """Refuse a name that stands for a number, and is no axis."""
-        settings = self.settings
-        sections = {"model": [settings.model], "change": settings.changes}
-        for where, section in ((key, item) for key, own in sections.items() for item in own):
-            for key, value in section if not isinstance(section, ProcessSection) else ():
+        model = self.settings.model
+        sections: list[tuple[str, Section]] = [("change", c) for c in self.settings.changes]
+        sections += [] if isinstance(model, ProcessSection) else [("model", model)]
+        for where, section in sections:
+            for key, value in section:
                 self._resolve(f"{where}.{key}", list(names_in(value)))
 
     def _numbers(self, key: str, setting: Any) -> xr.DataArray:
@@ -161,7 +171,7 @@ class Grid:
         ]
         return names.copy(data=np.fromiter(laws, object)) if names.ndim else laws[0]
 
-    def _arguments(self, section: Any, where: str) -> dict[str, Any]:
+    def _arguments(self, section: Section, where: str) -> dict[str, Any]:
         """A model section's keys as the arguments of its constructor."""
         given = section.model_dump(exclude_none=True)
         if isinstance(section, ProcessSection):
@@ -204,11 +214,7 @@ class Grid:
                     "[change] changes nothing: give level (perhaps with until), slope, outlier, "
                     "variance_ratio, ar_step or model"
                 )
-            for key, kind in {
-                "level": LevelShift,
-                "slope": SlopeChange,
-                "outlier": Outlier,
-            }.items():
+            for key, kind in _SHIFTS.items():
                 if key in given:
                     size = self._numbers(f"change.{key}", getattr(change, key))
                     if key == "level" and "until" in given:

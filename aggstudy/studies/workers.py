@@ -198,9 +198,9 @@ def _on_cluster(
         raise
     except Exception as error:
         raise AggstudyError(
-            f"the cluster failed ({type(error).__name__}: {error}). Check that it runs, and that its "
-            f"scheduler and all its workers have this aggstudy {__version__} installed; then run "
-            "the same command to go on"
+            f"the cluster failed ({type(error).__name__}: {error}). Check that it runs, and that "
+            f"its scheduler and all its workers have this aggstudy {__version__} installed; then "
+            "run the same command to go on"
         ) from error
 
 

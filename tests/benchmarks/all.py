@@ -7,6 +7,7 @@ from pathlib import Path
 for name in [
     "null_tables",
     "sweeps",
+    "cubes",
     "models",
     "estimation",
     "patterns",

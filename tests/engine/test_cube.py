@@ -81,7 +81,7 @@ def test_a_changed_cube_gives_its_own_answer(change):
 def test_a_cube_that_is_changed_in_place_is_not_recognised():
     lazy, held = cube(), cube().compute()
     for x in (lazy, held):
-        x[dict(time=9)] = 50.0
+        x[{"time": 9}] = 50.0
     xr.testing.assert_equal(ag.cusum_test(lazy).compute(), ag.cusum_test(held))
     xr.testing.assert_equal(lazy.sel(m=2).compute(), held.sel(m=2))
 
@@ -142,7 +142,7 @@ def test_axes_over_the_law_the_way_and_a_fixed_number_of_aggregates(align, lazy)
     for law, order, how in np.ndindex(2, 2, 2):
         law, order, how = laws[law], m.values[order], ways[how]
         one = ag.simulate(MODEL, 10 * order + 1, 4, seed=2, innovations=law).compute()
-        one, cell = ag.aggregate(one, order, how, align=align), dict(innovations=law, m=order)
+        one, cell = ag.aggregate(one, order, how, align=align), {"innovations": law, "m": order}
         np.testing.assert_array_equal(found.sel(cell | {"how": how})[..., : one.shape[-1]], one)
         alone = ag.lr_test(one, MODEL.aggregate(order, how)).statistic
         np.testing.assert_array_equal(tested.sel(cell | {"how": how}), alone)

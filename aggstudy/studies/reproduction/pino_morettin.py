@@ -1,6 +1,8 @@
 """Pino & Morettin. The paper prints formulas, so their values stand as the printed ones."""
 
 import itertools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +37,7 @@ def compare(run: Runner) -> list[Comparison]:
     keys = ("model", "how", "p", "d", "q", "m")
     orders = exact(orders, [_ma_order(*cell) for cell in orders[list(keys)].to_numpy()])
 
-    keyed = {
+    keyed: dict[str, tuple[str, str, Callable[[float], Any], Any]] = {
         "(4.6) efficiency": ("pino-morettin", "phi", lambda phi: [[phi]], [[1.0]]),
         "(4.6) vector efficiency": ("pino-morettin-vector", "cross", _vector_ar, _COV),
     }
