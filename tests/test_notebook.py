@@ -46,7 +46,7 @@ def notebook(tmp_path_factory):
     made = [*map(v4.new_code_cell, cells())]
     made += [v4.new_code_cell(code, id=name) for name, code in SHOWN.items()]
     book = v4.new_notebook(cells=made)
-    nbclient.execute(book, cwd=folder, timeout=900)
+    nbclient.execute(book, cwd=folder, timeout=900, coalesce_streams=True)
     offline = {"require_js_url": "", "mathjax_url": "", "mermaid_js_url": ""}
     page, _ = nbconvert.HTMLExporter(**offline).from_notebook_node(book)
     (folder / "notebook.html").write_text(page, encoding="utf-8")
