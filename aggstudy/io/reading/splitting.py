@@ -40,7 +40,8 @@ def split(data: bytes, request: Request) -> Grid:
     delimiter = request.delimiter = request.delimiter or _delimiter(head.values(), request)
     mark = delimiter.encode()
     if delimiter == " ":
-        data = _single_spaced(_FUSED.sub(rb"\1 ", data) if _FUSED.search(data) else data)
+        fused = _FUSED.search(data[: 1 << 20] + data[-1 << 20 :])
+        data = _single_spaced(_FUSED.sub(rb"\1 ", data) if fused else data)
     check_size(len(lines) + (data.count(mark) if mark else 0), MAX_CELLS, "cells")
     if b'"' in data:
         grid = _quoted(data, delimiter, lines)
