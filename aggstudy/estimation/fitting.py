@@ -91,7 +91,7 @@ def fit(
         The highest p and q to select.
     keep : int
         With ``"auto"``, give so many models over ``candidate``, the best first, with their Akaike
-        ``weight``. The weighted mean of their forecasts tends to beat the best one's.
+        ``weight``. Use those to average their forecasts.
     regressors : DataArray, Dataset, DataFrame, Series or array
         Fit ``x = regressors @ beta + u``, where u follows the ARIMA model. They are matched to `x`
         by their time labels, or else row by row, and may run on beyond it.

@@ -4,6 +4,11 @@ import pytest
 import aggstudy as ag
 
 
+@ag.process
+def noise(rng, n):
+    return rng.normal(size=n)
+
+
 def study(estimation=None, **settings):
     defaults = {"n": 180, "replicates": 40, "seed": 2, "m": 3, "model": {"ar": [0.8], "mean": 2.0}}
     section = {"target": "original", "p": 1, "q": 0, **(estimation or {})}
@@ -23,6 +28,7 @@ def test_the_figures_are_those_of_the_functions(how, d):
         own = result.sel(fit=name)
         np.testing.assert_allclose(own.ar, fit.ar.sel(lag=1), atol=1e-6)
         np.testing.assert_allclose(own.ar_bias, (own.ar - 0.8).mean())
+        np.testing.assert_allclose(own.ar_median_bias, own.ar.median() - 0.8)
         np.testing.assert_allclose(own.ar_mse, ((own.ar - 0.8) ** 2).mean())
         np.testing.assert_allclose(own.sigma2_bias, fit.sigma2.mean() - 1, atol=1e-5)
     np.testing.assert_allclose(result.ar_efficiency, result.ar_mse[1] / result.ar_mse)
@@ -51,6 +57,8 @@ def test_the_efficiency_of_sampling_is_the_ratio_of_the_informations():
     ("estimation", "settings", "cause"),
     [
         ({"fits": ["ml"]}, {}, "fits does not apply"),
+        ({}, {"model": {"process": noise}}, "process of your own"),
+        ({"target": "aggregate"}, {"model": {"process": noise}}, "the fit 'true' needs"),
         ({"p": 0}, {}, "raise p or q"),
         ({}, {"weights": [1.0, 0.0, -1.0]}, "sum is not zero"),
     ],
@@ -58,3 +66,13 @@ def test_the_efficiency_of_sampling_is_the_ratio_of_the_informations():
 def test_bad_settings_are_refused(estimation, settings, cause):
     with pytest.raises(ag.InputError, match=cause):
         ag.run(study(estimation, **settings))
+
+
+def test_a_process_without_a_model_is_fitted_and_forecast():
+    section = {"target": "aggregate", "fits": ["full-ml"], "disaggregate": True}
+    result = ag.run(study(section, model={"process": noise})).isel(fit=0, m=0)
+    assert not {"ar_bias", "relative_mse", "wild_rate", "conditional_mse"} & set(result)
+    y = ag.aggregate(ag.simulate(noise(), 183, 40, seed=2), 3).compute().dropna("time")
+    ahead = ag.forecast(y[:, :-1], ag.fit(y[:, :-1], (1, 0, 0)), 1).forecast[:, 0]
+    np.testing.assert_allclose(result.mse, ((y[:, -1].values - ahead) ** 2).mean(), 1e-6)
+    assert result.estimated_efficiency > 0

@@ -21,6 +21,9 @@ _RIVALS, _RIVALS_OF_PILOT = 2, 4
 _FAILURES = 12
 # The filter's work grows with the period. Past this one, seasonal terms must be asked for.
 LONGEST_SEARCHED = 100
+# Across gaps, the filter's work is the length times the squared state. Past this much, the full
+# fits do without restarts and with one rival.
+_COSTLY = 1e6
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,14 @@ class Automatic:
         fits = {name: blank.reshape(count, tried, *blank.shape[1:]) for name, blank in fits.items()}
         codes = np.full(count, status.TOO_SHORT, np.int8)
         for base, lanes in self._structures(tile, batch):
+            state = (base.seasonal_d + 1) * base.period + base.d + base.p[1]
+            costly = batch.pattern is not None and len(tile) * state**2 > _COSTLY
+            base = replace(base, restarts=base.restarts and not costly)
             estimators, ranking = self._rank(base, tile[:, lanes])
-            done = np.zeros(len(lanes), np.int64)
+            done, wanted = np.zeros(len(lanes), np.int64), keep + 1 if costly else tried
             for rank, choices in enumerate(ranking[: tried + _FAILURES]):
-                for choice in np.unique(choices[done < tried]):
-                    own = np.flatnonzero((choices == choice) & (done < tried))
+                for choice in np.unique(choices[done < wanted]):
+                    own = np.flatnonzero((choices == choice) & (done < wanted))
                     fit = _fit(estimators[choice], batch.take(lanes[own]))
                     if rank == 0:
                         codes[lanes[own]] = fit["status"]

@@ -258,7 +258,7 @@ class EstimationExperiment(Experiment):
         squares = records["one_step_error"] ** 2
         figures = {
             "mse": montecarlo.mean(squares),
-            "robust_mse": _scaled(_median(squares), 1 / _MEDIAN_SQUARE),
+            "robust_mse": _scaled(median(squares), 1 / _MEDIAN_SQUARE),
         }
         if self.section.disaggregate:
             direct = records["disaggregate_error"] ** 2
@@ -278,7 +278,7 @@ class EstimationExperiment(Experiment):
         misses["sigma2"] = records["fitted_sigma2"] - truth.parameters["sigma2"]
         for name, miss in misses.items():
             figures[f"{name}_bias"] = montecarlo.mean(miss)
-            figures[f"{name}_median_bias"] = _median(miss)
+            figures[f"{name}_median_bias"] = median(miss)
         if self.gaussian:
             # The true model's error is independent of the past, and so of any other forecast.
             floor = truth.error_variance(cell.n // cell.m)
@@ -333,7 +333,8 @@ def _needs_truth(variable: str) -> bool:
     return any(part in variable for part in _NEED_TRUTH)
 
 
-def _median(values: Floats) -> Figure:
+def median(values: Floats) -> Figure:
+    """The median, as a figure without a dimension for the percentile."""
     found = montecarlo.quantiles(values, np.array([0.5]))
     return found._replace(value=found.value[..., 0], mcse=found.mcse[..., 0])
 

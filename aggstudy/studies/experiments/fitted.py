@@ -22,8 +22,8 @@ def true_model(row: Floats | None, what: str, remedy: str) -> Floats:
     """The model of a cell, which `what` needs and a user's own process lacks."""
     if row is None:
         raise InputError(
-            f"in [estimation], {what} needs the true model, which is unknown for a process of your "
-            f"own: {remedy}, or give [model] as an ARIMA"
+            f"in [estimation], {what} needs the true ARIMA model, which a process of your own or "
+            f"a VARMA lacks: {remedy}, or give [model] as an ARIMA"
         )
     return row
 

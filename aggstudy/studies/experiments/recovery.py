@@ -21,7 +21,7 @@ from aggstudy.studies.experiments.base import (
     figure,
     filled,
 )
-from aggstudy.studies.experiments.estimates import EstimationExperiment, EstimationSection
+from aggstudy.studies.experiments.estimates import EstimationExperiment, EstimationSection, median
 from aggstudy.studies.experiments.fitted import Known, true_model
 
 _KEYS = {"target", "p", "q", "demean", "restarts"}
@@ -76,6 +76,7 @@ class RecoveryExperiment(Experiment):
             titles = {
                 "efficiency": f"MSE of {name} from the original series over that of this fit",
                 "bias": f"mean of the estimate of {name} less the truth",
+                "median_bias": f"median of the estimate of {name} less the truth",
                 "mse": f"mean squared error of {name}",
             }
             for kind, title in titles.items():
@@ -87,7 +88,7 @@ class RecoveryExperiment(Experiment):
         }
 
     def cost(self, method: str, n: Array, m: Array) -> Array:
-        step = 400 if method == "aggregates" else 10
+        step = 200 if method == "aggregates" else 10
         return np.asarray(2000 + step * (self.estimator.size + 1) ** 3 * n + 0 * m)
 
     def prepare(self, cell: Cell) -> Measure:
@@ -112,6 +113,7 @@ class RecoveryExperiment(Experiment):
             miss, least = records[part] - right, records[f"benchmark_{part}"] - right
             figures[f"{part}_efficiency"] = montecarlo.ratio(least**2, miss**2)
             figures[f"{part}_bias"] = montecarlo.mean(miss)
+            figures[f"{part}_median_bias"] = median(miss)
             figures[f"{part}_mse"] = montecarlo.mean(miss**2)
         return {k: v for name, result in figures.items() for k, v in filled(name, result).items()}
 
