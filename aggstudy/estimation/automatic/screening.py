@@ -61,4 +61,4 @@ def penalty(parameters: Floats | float, n: Floats | float) -> Floats:
 
 def edge_charge(ma: Floats) -> Floats:
     """What each row of MA coefficients adds to its model's AICc."""
-    return _EDGE_CHARGE * ~stages.roots_inside(floats(ma), _EDGE)
+    return np.where(stages.roots_inside(floats(ma), _EDGE), 0.0, _EDGE_CHARGE)

@@ -1,6 +1,6 @@
 """The search: settle the differences, screen every order, and fit the best few in full."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -47,7 +47,7 @@ class Automatic:
     mean: bool | None = None
     keep: int | None = None
 
-    def with_regressors(self, names: tuple[Hashable, ...]) -> "Automatic":
+    def with_regressors(self, names: tuple[str, ...]) -> "Automatic":
         """The estimator for batches that hold these regressors."""
         return replace(self, largest=replace(self.largest, regressors=names))
 
@@ -174,7 +174,8 @@ def _store(fits: Results, lanes: Ints, places: Ints, fit: Results) -> None:
         if name in rows.PARTS:
             values[lanes, places] = 0.0
         if name in fit:
-            values[lanes, places, *map(slice, fit[name].shape[1:])] = fit[name]
+            own = values[..., : fit[name].shape[1]] if values.ndim > 2 else values
+            own[lanes, places] = fit[name]
 
 
 def _best(fits: Results, keep: int) -> Results:

@@ -99,7 +99,7 @@ def dickey_fuller(tile: Floats) -> Floats:
     earlier = [steps[lags - lag : -lag] for lag in range(1, lags + 1)]
     columns = np.stack([column.T for column in (*earlier, x[lags:-1], steps[lags:])], axis=2)
     # The corner of the triangular factor holds the level's effect and the residuals' length.
-    r = np.linalg.qr(columns - columns.mean(axis=1, keepdims=True), mode="r")
+    r = np.asarray(np.linalg.qr(columns - columns.mean(axis=1, keepdims=True), mode="r"))
     free = columns.shape[1] - lags - 2
     with np.errstate(all="ignore"):
         ratio = np.sign(r[:, -2, -2]) * r[:, -2, -1] * np.sqrt(free) / np.abs(r[:, -1, -1])

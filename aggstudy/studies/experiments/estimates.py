@@ -83,7 +83,7 @@ class EstimationExperiment(Experiment):
     """Each fit is made on the aggregates and forecasts the next one.
 
     With `gaussian`, the true model's forecast is the conditional mean, which allows an estimate of
-    the MSE with less noise. Unless the model is `known`, nothing is differenced or compared with it.
+    the MSE with less noise. Unless the model is `known`, nothing is differenced or compared.
     """
 
     dim = "fit"
