@@ -1,6 +1,5 @@
 """One series out of a netCDF file."""
 
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.io.access import undecoded
-from aggstudy.io.classic import check_length
 from aggstudy.io.reading.cells import Cells, Mask
 from aggstudy.io.reading.codes import settle_codes
 from aggstudy.io.reading.grid import Table
@@ -26,10 +24,6 @@ from aggstudy.kernels.compiled import Array
 def read_netcdf(source: bytes | Path, request: Request) -> tuple[Observations, xr.DataArray]:
     """Return the observations, and the variable that they came from."""
     try:
-        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file:
-            check_length(file)
-        if isinstance(source, bytes) and source.startswith(b"CDF"):
-            source += bytes(1 << 16)  # in memory, the library fails when it reads a header ahead
         with undecoded(source) as raw:
             data = xr.decode_cf(raw.copy(), decode_times=False, decode_timedelta=False)
             variable = _variable(data, request)
