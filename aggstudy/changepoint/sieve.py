@@ -66,9 +66,6 @@ class Sieve:
         drawn = resampling.resample(
             floats(past), fit.coefficients, fit.orders, self.pool, series, picks
         )
-        return self._in_units(drawn, series)
-
-    def _in_units(self, drawn: Floats, series: Ints) -> Floats:
         drawn *= self.scale[series]
         drawn += self.mean[series]
         return drawn
@@ -82,8 +79,11 @@ class WildSieve(Sieve):
 
     def draw(self, series: Ints, streams: Streams) -> Floats:
         fit, drawn = self.fit, random_signs(self.pool, series, streams)
-        resampling.run_in_place(drawn, fit.z, fit.coefficients, fit.orders, series)
-        return self._in_units(drawn, series)
+        weights = fit.coefficients.take(series, 1)
+        start = fit.z[: len(weights)].take(series, 1)
+        scale, mean = self.scale[series][None], self.mean[series][None]
+        resampling.run_in_place(drawn, start, weights, fit.orders[series], scale, mean)
+        return drawn
 
 
 def random_signs(pool: Floats, series: Ints, streams: Streams) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from aggstudy.kernels.compiled import Floats, Ints, kernel
+from aggstudy.kernels.lanes import WIDTH, if_greater, load, store
 from aggstudy.kernels.polynomials import is_stable
 
 
@@ -89,25 +90,23 @@ def with_signs(pool: Floats, series: Ints, words: Ints) -> Floats:
 
 @kernel
 def run_in_place(
-    x: Floats, start: Floats, coefficients: Floats, orders: Ints, series: Ints
+    x: Floats, start: Floats, weights: Floats, orders: Ints, scale: Floats, mean: Floats
 ) -> None:
-    """Turn the innovations `x` into autoregressions about zero, whose first values are `start`'s.
+    """Turn the innovations `x` into autoregressions, each with the first values of `start`.
 
-    Lane i follows series ``series[i]``.
+    Every argument has a column for each lane. The one-row tiles `scale` and `mean` give the units.
     """
-    (n, lanes), top = x.shape, 0
-    for lane in range(lanes):
-        top = max(top, orders[series[lane]])
-    weights = np.empty((top + 1, lanes))
-    for lag in range(top + 1):
-        for lane in range(lanes):
-            weights[lag, lane] = coefficients[lag, series[lane]]
-    for t in range(n):
-        now = x[t]
-        for lag in range(1, min(t, top) + 1):
-            weight, then = weights[lag], x[t - lag]
-            for lane in range(lanes):
-                now[lane] += weight[lane] * then[lane]
-        for lane in range(lanes if t < top else 0):
-            if t < orders[series[lane]]:
-                now[lane] = start[t, series[lane]]
+    n, lanes = x.shape
+    own, order = np.empty((n, WIDTH)), np.zeros((1, WIDTH))
+    for lane in range(0, lanes, WIDTH):
+        top = 0
+        for k in range(min(WIDTH, lanes - lane)):
+            order[0, k], top = orders[lane + k], max(top, orders[lane + k])
+        for t in range(n):
+            value = load(x, t, lane)
+            for lag in range(min(t, top), 0, -1):  # the latest value last, as it is ready last
+                value += load(weights, lag, lane) * load(own, t - lag, 0)
+            if t < top:
+                value = if_greater(load(order, 0, 0), t, load(start, t, lane), value)
+            store(own, t, 0, value)
+            store(x, t, lane, value * load(scale, 0, lane) + load(mean, 0, lane))
