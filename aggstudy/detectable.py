@@ -54,6 +54,8 @@ def detectable_shift(
         raise InputError(
             "there is no power here: give a study with a [change], or power()'s result"
         )
+    if "versus" in cube[names[0]].attrs:
+        raise InputError("a detectable shift is read off the power, not a difference: drop versus")
     along = _shift_axis(cube[names[0]], along, cube.attrs.get("study"))
     cube = cube[names].swap_dims({cube[along].dims[0]: along}).compute()
     cube = cube.sortby(abs(cube[along]))

@@ -50,7 +50,6 @@ def show(
 ) -> None:
     """Print a table of a result."""
     from aggstudy.detectable import detectable_shift
-    from aggstudy.errors import InputError
     from aggstudy.io.netcdf import load
     from aggstudy.labelled import checks
     from aggstudy.views import cube as cubes
@@ -58,8 +57,6 @@ def show(
     from aggstudy.views.text import FORMATS, printable
 
     checks.choice("--format", format, FORMATS)
-    if detectable is not None and versus:
-        raise InputError("a detectable shift has no paired error: give --detectable or --versus")
     with load(result, chunks={}) as opened:
         whole = cubes.as_cube(opened)
         cube = cubes.select(whole, sel or (), versus or ())

@@ -1,5 +1,6 @@
 """Differences from one label of a dimension, with their paired Monte Carlo errors."""
 
+import contextlib
 import json
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -111,6 +112,9 @@ def _position(labels: Array, dim: str, label: Any) -> int:
     same = np.zeros(0, bool)
     if wanted.ndim == 0 and labels.dtype.kind in "iuf" and wanted.dtype.kind in "iuf":
         same = np.isclose(labels, wanted, rtol=1e-11, atol=0)
+    elif wanted.ndim == 0 and labels.dtype.kind == "M":
+        with contextlib.suppress(TypeError, ValueError):
+            same = labels == wanted.astype(labels.dtype)
     elif wanted.ndim == 0:
         same = labels.astype(str) == wanted.astype(str)
     if not same.any():
@@ -128,8 +132,7 @@ def subtracted(parts: Mapping[str, xr.DataArray], at: Mapping[str, int]) -> dict
     """
     own = {kind: array.variable for kind, array in parts.items()}
     other = {kind: array.isel(at, missing_dims="ignore") for kind, array in own.items()}
-    with np.errstate(invalid="ignore"):
-        found = {"value": own["value"].astype(float) - other["value"]}
+    found = {"value": xr.apply_ufunc(_minus, own["value"], other["value"], dask="parallelized")}
     if "mcse" in parts:
         found["mcse"] = xr.apply_ufunc(
             montecarlo.paired_error,
@@ -152,13 +155,22 @@ def subtracted(parts: Mapping[str, xr.DataArray], at: Mapping[str, int]) -> dict
     return figure
 
 
+def _minus(own: Array, other: Array) -> Floats:
+    with np.errstate(invalid="ignore"):  # two infinite figures
+        return np.asarray(np.subtract(own, other, dtype=float))
+
+
 def described(cube: xr.Dataset | xr.DataArray, at: Mapping[str, int]) -> dict[Hashable, str]:
     """The attribute that marks a difference."""
     return {"versus": json.dumps(_labels(cube, at), default=str)}
 
 
 def _labels(cube: xr.Dataset | xr.DataArray, at: Mapping[str, int]) -> dict[str, Any]:
-    return {dim: cube[dim].values[k : k + 1].tolist()[0] for dim, k in at.items()}
+    found = {dim: np.asarray(cube[dim].values[k]) for dim, k in at.items()}
+    return {
+        dim: str(np.datetime_as_string(own, "auto")) if own.dtype.kind == "M" else own.item()
+        for dim, own in found.items()
+    }
 
 
 def packed(batches: Floats) -> Array:

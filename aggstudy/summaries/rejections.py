@@ -1,6 +1,6 @@
 """How often a test rejects, and how extreme a statistic is under a simulated null."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -231,6 +231,8 @@ def _against(
     if "alpha" in limits.dims:
         levels = limits["alpha"]
     elif levels.size > 1 or "alpha" in limits.coords:
+        if isinstance(versus, Mapping) and "alpha" in versus:
+            raise InputError("versus names alpha, so give one critical value for each alpha")
         limits = limits.drop_vars("alpha", errors="ignore")
         return _against(statistic, limits, levels[:1], tail, versus, dim).isel(alpha=0, drop=True)
     else:

@@ -297,9 +297,10 @@ def usual_labels(variable: xr.DataArray) -> dict[str, np.ndarray[Any, Any]]:
         for dim, at in (("alpha", 0.05), ("q", 95.0))
         if dim in variable.dims and is_numeric(variable, dim)
     }
-    if "approach" in variable.dims and "efficiency" in str(variable.name):
-        # The other approach is the yardstick, so its efficiency is 1.
-        usual["approach"] = np.not_equal(labels(variable, "approach"), "aggregate")
+    for dim, yardstick in (("approach", "disaggregate"), ("fit", "original")):
+        known = labels(variable, dim) if dim in variable.dims else []
+        if yardstick in known and "efficiency" in str(variable.name):  # its own is 1
+            usual[dim] = np.equal(known, yardstick)
     return usual
 
 

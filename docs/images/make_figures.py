@@ -1,35 +1,57 @@
-"""Draw the figures of the README and of docs/figures.md, beside this file."""
+"""Draw the images of the manual, beside this file. The explorer's needs Playwright and Chromium.
 
+Usage: python docs/images/make_figures.py [FOLDER]. Results that FOLDER holds are not run again.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import aggstudy as ag
 
-TITLE = {"x": 0.01, "ha": "left", "fontsize": "large", "fontweight": "bold"}
+IMAGES = Path(__file__).resolve().parent
 
 
 def save(figure, name, dpi=110):
-    figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=dpi)
+    figure.savefig(IMAGES / f"{name}.png", dpi=dpi)
 
 
-def lee_wei():
-    result = ag.run(ag.Study.load("lee-wei").replace(tests=["lr"]), keep_replicates=True)
-    result = result.sel(test="lr", drop=True)
-    figure = Figure(figsize=(9, 6), layout="constrained")
-    top, bottom = figure.subfigures(2)
-    ag.plot.densities(result.sel(phi=[0.3, 0.8, 0.95]), figure=top)
-    top.suptitle("Aggregation moves the null distribution of the LR test to the left", **TITLE)
-    ag.plot.power(result.sel(phi=[0.3, 0.8, 0.95]), colour="m", facet="phi", figure=bottom)
-    bottom.suptitle(
-        "Its size-adjusted power against a shift δ changes little (5% level)",
-        **TITLE,
-    )
-    save(figure, "lee-wei", 160)
+def findings(folder):
+    """Run the commands that the page of findings prints."""
+    page = (IMAGES.parent / "findings.md").read_text(encoding="utf-8").replace("\\\n", "")
+    for line in re.findall(r"^aggstudy (.*)", page, re.M):
+        words = shlex.split(line)
+        at = words.index("-o") + 1
+        if words[0] == "plot":
+            words[at] = IMAGES / words[at]
+            words += ["--dpi", "130", "--overwrite"]
+        elif (folder / words[at]).exists():
+            continue
+        subprocess.run([sys.executable, "-m", "aggstudy", *words], cwd=folder, check=True)
 
+
+def lee_wei(folder):
+    from playwright.sync_api import sync_playwright
+
+    path = folder / "lee-wei.nc"
+    result = ag.load(path) if path.exists() else ag.run("lee-wei", path)
     chosen = result.sel(delta=[0.1, 0.2, 0.35, 0.5, 1, 2, 3], m=[1, 12])
-    figure = Figure(figsize=(7, 3))
+    chosen, figure = chosen.sel(test="lr", drop=True), Figure(figsize=(7, 3))
     save(ag.plot.heatmap(chosen, "power", y="phi", facet="m", figure=figure), "figure-heatmap")
+
+    ag.explore(result, versus={"m": 1}).save(folder / "explorer.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 690}, offline=True)
+        page.goto((folder / "explorer.html").as_uri())
+        page.wait_for_selector("#stage[aria-busy=false]")
+        page.screenshot(path=IMAGES / "explorer.png")
 
 
 def one_series():
@@ -49,6 +71,9 @@ def one_model():
 
 
 if __name__ == "__main__":
-    lee_wei()
+    with tempfile.TemporaryDirectory() as temporary:
+        results = Path(sys.argv[1] if sys.argv[1:] else temporary).resolve()
+        findings(results)
+        lee_wei(results)
     one_series()
     one_model()

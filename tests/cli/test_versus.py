@@ -71,7 +71,7 @@ def test_a_figure_of_differences_has_a_zero_line_and_the_paired_band(result):
         ("show out.nc --versus m=1,3", "one label of m"),
         ("show out.nc --versus m", "NAME=LABEL"),
         ("show out.nc --versus delta=1 --var size", "difference"),
-        ("show out.nc --versus m=1 --detectable 0.8", "no paired error"),
+        ("show out.nc --versus m=1 --detectable 0.8", "not a difference"),
         ("show out.nc --rows tests", "Did you mean 'test'"),
         ("explore out.nc -o a.html --versus m=1 --versus test=lr", "one dimension"),
     ],

@@ -158,3 +158,10 @@ def test_over_many_seeds_the_error_is_within_a_fifth_of_the_truth(road, versus):
         ratios = error_ratios(figure.value, figure.mcse)
         print(road, versus, ratios.round(2))
         assert np.nanmax(abs(ratios - 1)) < 0.2
+
+
+def test_a_date_is_a_label_too():
+    days = np.array(["2000-01-01", "2001-01-01"], "M8[ns]")
+    x = xr.DataArray([[1.0, 3.0], [4.0, 6.0]], {"day": days, "replicate": [0, 1]})
+    figure = ag.bias(x, 0, versus={"day": "2001"})
+    assert figure.value.values.tolist() == [-3, 0] and figure.versus == '{"day": "2001-01-01"}'
