@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 
 import pandas as pd
 import pytest
@@ -27,7 +28,7 @@ def result(command):
 
 
 def test_the_reference_need_not_be_selected(command, result):
-    outcome = command(*"show out.nc --var power --versus m=1 --sel m=6 --format csv".split())
+    outcome = command(*shlex.split("show out.nc --var power --versus m=1 --sel m=6 --format csv"))
     table = pd.read_csv(io.StringIO(outcome.out), dtype=str)
     expected = ag.difference(result, {"m": 1}).sel(m=6)
     for name in ("power", "power_mcse"):
@@ -49,9 +50,11 @@ def test_python_gives_the_same_table_of_each_variable(command, result, format):
 
 
 def test_plot_and_explore_take_versus(command, result):
-    assert "percentile, size, power." in command(*"plot out.nc -o a.svg --versus m=1".split()).out
-    assert "with power." in command(*"plot out.nc -o b.svg --versus delta=1".split()).out
-    assert command(*"explore out.nc -o a.html --versus m=1 --sel m=6".split()).code == 0
+    assert (
+        "percentile, size, power." in command(*shlex.split("plot out.nc -o a.svg --versus m=1")).out
+    )
+    assert "with power." in command(*shlex.split("plot out.nc -o b.svg --versus delta=1")).out
+    assert command(*shlex.split("explore out.nc -o a.html --versus m=1 --sel m=6")).code == 0
 
 
 def test_a_figure_of_differences_has_a_zero_line_and_the_paired_band(result):
@@ -85,8 +88,8 @@ def test_inadmissible_cells_and_text_axes_pass_through_every_view(command):
     grid = {"axes": {"phi": [0.5, 1.2]}, "model": {"ar": ["phi"]}, "how": ["sum", "last"]}
     settings = {"n": 60, "m": [1, 3], "replicates": 50, "seed": 1, "tests": ["cusum"]}
     ag.run(settings | grid | {"inadmissible": "nan"}, "out.nc")
-    text = command(*"show out.nc --versus how=sum --sel q=50 --columns how".split()).out
+    text = command(*shlex.split("show out.nc --versus how=sum --sel q=50 --columns how")).out
     assert text.count(" -\n") == 2 and "inadmissible" in text and "failed" not in text
-    assert "inadmissible" not in command(*"show out.nc --sel phi=0.5".split()).out
+    assert "inadmissible" not in command(*shlex.split("show out.nc --sel phi=0.5")).out
     for view in ("plot out.nc -o a.svg --x how --facet phi", "explore out.nc -o a.html"):
         assert command(*view.split(), "--versus", "how=sum").code == 0
