@@ -2,90 +2,90 @@
 
 from typing import Any
 
-import numpy as np
+import xarray as xr
 
-from aggstudy.analysis.choice import close_rival
-from aggstudy.analysis.frequency import Frequency, time_name
-from aggstudy.analysis.regression import Regression, Structure
-from aggstudy.analysis.settings import Settings
+from aggstudy.analysis.battery import Battery
+from aggstudy.analysis.models import FEWEST_BLOCKS
 from aggstudy.analysis.subject import Subject
-
-# An outlier lies this many typical errors out. The typical error is a robust standard deviation.
-_OUTLIER, _PER_MEDIAN = 6.0, 1.4826
-
-
-def seasonal_kind(structure: Structure) -> str:
-    """The value of the option ``seasonal`` that gives these seasons."""
-    fixed = structure.period > 1 or structure.waves
-    return "moving" if structure.moving else "fixed" if fixed else "none"
+from aggstudy.io.reading.request import counted
+from aggstudy.kernels import rows
+from aggstudy.labelled.frequency import Frequency, time_name
+from aggstudy.segmentation.history import Change
+from aggstudy.segmentation.seasons import is_short
 
 
-def preparation(
-    subject: Subject, frequency: Frequency, settings: Settings, tested: Structure, final: Structure
-) -> list[str]:
+def seasonal_kind(battery: Battery) -> str:
+    """The value of the option ``seasonal`` that describes the seasons."""
+    row = battery.null.row
+    # What a fixed pattern leaves of moving seasons is correlated from one cycle to the next.
+    recurs = rows.factor(row, 3, 1).sum() - rows.factor(row, 2, 1).sum() > 0.15
+    kind = "moving" if row[rows.SEASONAL_D] or recurs else "fixed"
+    return kind if battery.history.seasons else "none"
+
+
+def preparation(subject: Subject, frequency: Frequency, battery: Battery) -> list[str]:
     """What was done to the series, a sentence each."""
-
-    def origin(name: str, default: Any = None) -> str:
-        return "" if getattr(settings, name) == default else " (as asked)"
-
+    settings, history, null = battery.settings, battery.history, battery.null
+    asked = {
+        name: " (as asked)" * (getattr(settings, name) not in (None, "auto"))
+        for name in ("seasonal", "d", "trend")
+    }
     lines = ["Logs were taken, so a mean of several values is a geometric mean."] * subject.log
-    seasons = []
-    if tested.period > 1:
-        how = "moves, and is modelled by a seasonal difference" if tested.moving else "is fixed"
-        seasons.append(f"a pattern of period {tested.period} that {how}")
-    for length, count in tested.waves:
-        waves = "1 pair" if count == 1 else f"{count} pairs"
-        seasons.append(f"a cycle of {length:.5g} {frequency.unit}s ({waves} of sine waves)")
-    if seasons:
-        lines.append(f"Seasons taken out{origin('seasonal', 'auto')}: {'; '.join(seasons)}.")
-    else:
-        lines.append(f"No seasons were taken out{origin('seasonal', 'auto')}.")
-    for kind in ("level", "slope"):
-        if cuts := tested.cuts(kind):
-            times = ", ".join(time_name(label, frequency.name) for label in subject.last_of(cuts))
-            lines.append(
-                f"Apparent changes in the {kind} (after {times}) were set aside in choosing the "
-                "trend, the differences and the model behind the p-values."
-                + " The tests did not confirm them."
-                * (cuts != final.cuts(kind))
-            )
-    lines.append(
-        f"Differences: d = {tested.d}{origin('d')}. Trend: {_trend(tested)}{origin('trend')}."
-    )
-    if (final.d, final.trend) != (tested.d, tested.trend):
+    if history.logs:
+        lines.append("It grows or swings in proportion, so its changes were sought in logs.")
+    if subject.x.isnull().any():
         lines.append(
-            f"With the changes that were found, the model for forecasts has d = {final.d}. "
-            f"Its trend: {_trend(final)}."
+            "The forecasts skip the gaps. For the tests, they were bridged along the seasons."
         )
-    return lines
-
-
-def _trend(structure: Structure) -> str:
-    if structure.unit_roots > 1:
-        return "any slope is removed by the differences"
-    return "none" if not structure.trend else "a drift" if structure.unit_roots else "a line"
+    seasons = [
+        f"a pattern of period {cycle:g}"
+        if is_short(cycle)
+        else f"a cycle of {cycle:.5g} {frequency.unit}s ({counted(count, 'pair')} of sine waves)"
+        for cycle, count in history.seasons
+    ]
+    lines.append(f"Seasons taken out{asked['seasonal']}: {'; '.join(seasons) or 'none'}.")
+    if history.clear.any():
+        lines.append("The clear changes were set aside in choosing the model behind the p-values.")
+    trend = "none" if not battery.trend else "a drift" if null.unit_roots else "a line"
+    trend = "any slope is removed by the differences" if null.unit_roots > 1 else trend
+    lines.append(
+        f"Differences: d = {null.row[rows.D]:g}{asked['d']}. Trend: {trend}{asked['trend']}."
+    )
+    return lines + [
+        f"m = {blocks.m} leaves {counted(len(blocks.ends), 'point')}, so it is forecast from the "
+        f"series alone: tests and a direct fit need {FEWEST_BLOCKS}."
+        for blocks in battery.aggregates
+        if len(blocks.ends) < FEWEST_BLOCKS
+    ]
 
 
 def cautions(
-    subject: Subject, frequency: Frequency, settings: Settings, fit: Regression
+    result: xr.Dataset, subject: Subject, frequency: Frequency, recent: list[Change]
 ) -> list[str]:
-    """Where the series allows another reading: a line for a shift or the reverse, and outliers."""
-    lines, structure = [], fit.structure
-    if settings.trend is None and (cut := close_rival(subject.values, subject.slots(), structure)):
-        time = time_name(subject.last_of(cut), frequency.name)
+    """The spikes, the changes that are too recent to be sure of, and forecasts below zero."""
+
+    def named(times: Any) -> str:
+        names = [time_name(label, frequency.name) for label in times]
+        return ", ".join(names[:5]) + " and later" * (len(names) > 5)
+
+    lines = []
+    if len(spikes := subject.clock.labels[result["spike"].to_numpy()]):
         lines.append(
-            f"A shift after {time} fits nearly as well as the trend: --no-trend tests for it."
-            if structure.trend
-            else "A steady trend fits nearly as well as this shift: --trend tests about one."
+            f"Left out in dating the changes: {counted(len(spikes), 'spike')}, at {named(spikes)}. "
+            "The tests and the forecasts keep every value."
         )
-    sizes = np.abs(fit.residuals)
-    typical = _PER_MEDIAN * np.median(sizes)
-    if typical > 0 and (count := int((sizes > _OUTLIER * typical).sum())):
-        at = subject.last_of(len(subject.values) - len(sizes) + sizes.argmax() + 1)
-        which = "One value lies" if count == 1 else f"{count:,} values lie"
+    if recent:
         lines.append(
-            f"{which} over {_OUTLIER:g} typical errors from the model"
-            f"{',' if count == 1 else ', the furthest'} at {time_name(at, frequency.name)}. "
-            "Outliers are kept: they can hide a change, or pass for one."
+            f"What happened after {named(subject.last_of([recent[0].cut]))} is recent, and may not "
+            "last: the forecasts damp any new slope, and their intervals allow for a return."
         )
+    for name, what in (("forecast", "forecasts go"), ("forecast_lower", "intervals reach")):
+        below = (result[name][0, 0] < 0).to_numpy()
+        if subject.series.min() >= 0 and below.any():
+            first = named(result["forecast_time"].to_numpy()[0, below][:1])
+            return [
+                *lines,
+                f"The series is never negative, but the {what} below zero, first for {first}. "
+                f"The model does not hold near zero{': try --log' * bool(subject.series.min())}.",
+            ]
     return lines

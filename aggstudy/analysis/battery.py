@@ -4,192 +4,164 @@ Each draw is a series from the fitted model without a change. It is adjusted, de
 aggregated just as the data were, so the p-values allow for those steps.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
-from scipy.signal import lfilter
 
-from aggstudy.analysis.blocks import Blocks
-from aggstudy.analysis.choice import edge
-from aggstudy.analysis.multiplicity import judge
-from aggstudy.analysis.regression import Regression
-from aggstudy.analysis.seasons import adjuster
-from aggstudy.analysis.shifts import BrokenLine, SeveralShifts
+from aggstudy.analysis.models import FEWEST_BLOCKS, Model
+from aggstudy.analysis.settings import Settings
+from aggstudy.analysis.subject import Blocks, Subject
 from aggstudy.changepoint.autocovariance import difference
-from aggstudy.changepoint.base import ChangeTest
-from aggstudy.changepoint.bootstrap import pairs
+from aggstudy.changepoint.multiplicity import judge
 from aggstudy.changepoint.registry import build_test
+from aggstudy.changepoint.scans import interval_of, model_draws, scan
+from aggstudy.estimation.residuals import residuals
 from aggstudy.kernels import rows
-from aggstudy.kernels.compiled import Floats, Ints, floats, ints
-from aggstudy.kernels.random import BOOTSTRAP, Streams
-from aggstudy.labelled.batch import Batch
+from aggstudy.kernels.compiled import Floats
+from aggstudy.labelled.frequency import Frequency
+from aggstudy.segmentation.history import History, history_of
+from aggstudy.segmentation.seasons import find_seasons, is_short, waves
 
-KINDS = ("level", "slope", "variance", "dynamics")
-_BURN_IN = 200
+# The kind of change that each test looks for, and its share of alpha.
+BATTERY = {
+    "lr": ("level", 1.0),
+    "shifts": ("level", 1.0),
+    "cusum": ("level", 0.25),
+    "lr-slope": ("slope", 0.5),
+    "bend": ("slope", 0.25),
+    "cusum-squares": ("variance", 0.5),
+    "score-cusum": ("dynamics", 0.25),
+    "acf-cusum": ("dynamics", 0.125),
+}
+# The likelihood ratios date a change in the mean best.
+DATING = {"level": "lr", "slope": "lr-slope"}
+TESTS = {name: build_test("lr-estimated" if name == "lr" else name) for name in BATTERY}
+
+
+def kind_of(name: str) -> str:
+    """The kind of change that a test looks for."""
+    return BATTERY[name][0]
 
 
 @dataclass(frozen=True)
-class Member:
-    """One test of the battery: the kind of change that it looks for, and its share of alpha."""
+class Battery:
+    """The tests of one history. `waves` are its seasons' columns, and `period` its models'."""
 
-    name: str
-    kind: str
-    test: ChangeTest
-    weight: float
+    history: History
+    waves: Floats
+    period: int
+    aggregates: list[Blocks]
+    settings: Settings
+
+    @classmethod
+    def of(cls, subject: Subject, settings: Settings, frequency: Frequency) -> "Battery":
+        """Find the seasons and the history of `subject`, and its blocks."""
+        cycles, slots = settings.cycles_for(subject, frequency), subject.slots()
+        seasons = find_seasons(subject.values, slots, cycles, forced=settings.seasonal != "auto")
+        shape = {None: "auto", True: "line", False: "level"}[settings.trend]
+        history = history_of(subject.x.data, slots, seasons, shape, settings.level, not subject.log)
+        period = (
+            int(cycles[0]) if cycles and is_short(cycles[0]) and not subject.clock.skipped else 1
+        )
+        aggregates = subject.blocks(settings.m or frequency.m, settings.how, frequency.named)
+        return cls(history, waves(seasons, slots), period, aggregates, settings)
+
+    @cached_property
+    def unchanged(self) -> Floats:
+        """The series less the pieces that are beyond doubt, which would pass for a unit root."""
+        return self.history.y - self.history.clear
+
+    @cached_property
+    def null(self) -> Model:
+        """The model without a change."""
+        d, seasonal = self.settings.d, self.settings.seasonal
+        seasons = int(seasonal == "moving"), 1 if seasonal == "fixed" else self.period
+        trend = self.settings.trend
+        if self.history.steady and not (d or seasons[0]):
+            d, trend = 0, bool(self.history.pieces["sloped"])
+        return Model.chosen(self.unchanged, self.waves[:, :0], d, seasons, trend)
 
     @property
-    def of_mean(self) -> bool:
-        """Whether the change is one of the mean."""
-        return self.kind in ("level", "slope")
+    def trend(self) -> bool:
+        """Whether that model has a line or a drift."""
+        null = self.null
+        return bool(null.columns.size or (null.unit_roots == 1 and null.row[rows.MEAN]))
 
-
-BATTERY = (
-    Member("lr", "level", build_test("lr-estimated"), 1.0),
-    Member("shifts", "level", SeveralShifts(), 1.0),
-    Member("cusum", "level", build_test("cusum"), 0.25),
-    Member("lr-slope", "slope", build_test("lr-estimated"), 0.5),
-    Member("bend", "slope", BrokenLine(), 0.25),
-    Member("cusum-squares", "variance", build_test("cusum-squares"), 0.5),
-    Member("score-cusum", "dynamics", build_test("score-cusum"), 0.25),
-    Member("acf-cusum", "dynamics", build_test("acf-cusum"), 0.125),
-)
-
-
-@dataclass(frozen=True)
-class Preparation:
-    """What each test is given, of the series and of its draws."""
-
-    values: Floats
-    slots: Ints
-    fit: Regression
-
-    @cached_property
-    def members(self) -> tuple[Member, ...]:
+    @property
+    def names(self) -> list[str]:
         """The tests that apply. Only a series that moves has a slope to test."""
-        moves = self.fit.structure.unit_roots or self.fit.structure.trend
-        return tuple(member for member in BATTERY if moves or member.kind != "slope")
+        moves = self.trend or self.null.unit_roots
+        return [name for name in BATTERY if moves or kind_of(name) != "slope"]
 
-    def differences(self, member: Member) -> int:
-        """How often an aggregate is differenced for a test."""
-        return {"level": 0, "slope": 1}.get(member.kind, self.fit.structure.unit_roots)
+    def lost(self, name: str) -> int:
+        """How often an aggregate is differenced before a test gets it."""
+        return 0 if kind_of(name) in DATING else self.null.unit_roots
 
     @cached_property
-    def _adjust(self) -> Callable[[Floats], Floats]:
-        return adjuster(self.fit.structure, self.slots)
+    def errors(self) -> Floats:
+        """That model's residuals."""
+        return residuals(self.unchanged - self.null.fixed, self.null.row)
 
-    def adjusted(self, tile: Floats) -> Floats:
-        """A tile without its seasons and its trend."""
-        structure, t = self.fit.structure, np.arange(len(tile))[:, None] - (len(tile) - 1) / 2
-        tile = self._adjust(tile)
-        if structure.trend and not structure.unit_roots:
-            return np.asarray(tile - t * (t.T @ tile) / (t.T @ t))
-        if structure.trend or structure.unit_roots > 1:
-            return np.asarray(tile - t * (tile[-1] - tile[0]) / (len(tile) - 1))
-        return tile
+    def observed(self, name: str, blocks: Blocks) -> Floats:
+        """The one-series tile that a test gets. Only the tests of the mean see the clear pieces."""
+        tile, pieces = self._level(self.unchanged[:, None]), self.history.clear
+        if kind_of(name) in DATING:  # their shifts are kept out of the slope
+            tile += (pieces - np.median(np.diff(pieces)) * np.arange(len(tile)))[:, None]
+        return difference(blocks.of(tile / self._swing), self.lost(name))
 
-    def observed(self, member: Member, blocks: Blocks) -> Floats:
-        """The one-series tile that a test gets. Only the tests of the mean see clear changes."""
-        changes = self.fit.changes(len(self.values))[:, None]
-        tile = self.adjusted(self.values[:, None] - changes)
-        if member.of_mean:  # a shift is kept out of the seasons and the slope, which it would bias
-            tile = tile + (changes if self.fit.structure.shifts else self.adjusted(changes))
-        return difference(blocks.of(tile), self.differences(member))
+    @cached_property
+    def outcome(self) -> dict[str, Floats]:
+        """The tests over (m, test), NaN where one fails. A ``cut`` counts the series' values."""
+        settings, n = self.settings, len(self.unchanged)
+        shape, draws = (len(self.aggregates), len(self.names)), settings.draws(n)
+        pooled, cut, done = np.full((*shape, 1 + draws), np.nan), np.full(shape, np.nan), 1
+        tested = [(i, b) for i, b in enumerate(self.aggregates) if len(b.ends) >= FEWEST_BLOCKS]
+        for (i, blocks), (j, name) in product(tested, enumerate(self.names)):
+            (pooled[i, j, 0],), (before,) = scan(TESTS[name], self.observed(name, blocks))
+            cut[i, j] = blocks.ends[0] + blocks.m * (before + self.lost(name) - 1)
+        inverse = np.linalg.pinv(np.column_stack([np.diff(self.waves, axis=0), np.ones(n - 1)]))
+        for tiles in model_draws(self.null.row, self.errors, n, draws, settings.seed):
+            adjusted = (x - self.waves @ (inverse[:-1] @ np.diff(x, axis=0)) for x in tiles)
+            wild, shuffled = map(self._level, adjusted)
+            own = slice(done, done := done + wild.shape[1])
+            for i, blocks in tested:
+                # Wild draws keep an outlier or a turbulent spell, so neither passes for a shift.
+                of_mean, of_rest = blocks.of(wild / self._swing), blocks.of(shuffled)
+                for j, name in enumerate(self.names):
+                    tile = np.diff(
+                        of_mean if kind_of(name) in DATING else of_rest, self.lost(name), 0
+                    )
+                    pooled[i, j, own] = scan(TESTS[name], tile)[0]
+        # As in a single test's bootstrap: if most draws fail, they are not like the series.
+        failed = np.isnan(pooled[..., 0]) | (np.isnan(pooled).mean(axis=-1) > 0.5)
+        pooled[failed], cut[failed] = np.nan, np.nan
+        judged = judge(pooled, np.array([BATTERY[name][1] for name in self.names]), settings.alpha)
+        names = ("pvalue", "pvalue_adjusted", "pvalue_within_m", "critical")
+        found = {"statistic": pooled[..., 0], "drawn": pooled[..., 1:], "cut": cut}
+        return found | dict(zip(names, judged, strict=True))
 
-    def draws(self, count: int, seed: int) -> Iterator[tuple[Floats, Floats]]:
-        """Tiles of adjusted series without a change: for the tests of the mean, and for the rest.
+    def interval(self, name: str, blocks: Blocks, cut: int, others: list[int]) -> Floats:
+        """The interval of a `cut` between the `others`, all counted in the series' values."""
+        ends, by_ratio = blocks.ends[self.lost(name) :], kind_of(name) in DATING and name != "cusum"
+        at, *near = np.searchsorted(ends, [cut, *others], side="right").tolist()
+        test, seed = (DATING[kind_of(name)], None) if by_ratio else (name, self.settings.seed)
+        found = interval_of(
+            TESTS[test], self.observed(name, blocks), at, near, self.settings.level, seed
+        )
+        return np.asarray(ends[0] + blocks.m * (found - 1))
 
-        The first keep each residual in its place with a random sign, so that neither an outlier
-        nor a turbulent spell passes for a shift. The second shuffle the residuals.
-        """
-        n, pool = len(self.values), self.fit.residuals
-        ar, ma, differences = rows.polynomials(self.fit.noise.row)
-        for _, draw in pairs(1, count, n):
-            streams = Streams(seed, BOOTSTRAP, 0, draw)
-            shuffled = (pool - pool.mean())[streams.integers(n + _BURN_IN, len(pool))]
-            signed = shuffled.copy()
-            signed[-len(pool) :] = pool[:, None] * (2 * streams.integers(len(pool), 2) - 1)
-            first, second = (
-                self.adjusted(lfilter([1], differences, lfilter(ma, ar, e, 0)[_BURN_IN:], 0))
-                for e in (signed, shuffled)
-            )
-            yield first, second
+    @cached_property
+    def _swing(self) -> Floats | float:
+        """What evens out the swings of a steady series that is not in logs."""
+        return self.history.swing[:, None] if self.history.steady and not self.history.logs else 1.0
 
-
-@dataclass(frozen=True)
-class Outcome:
-    """The results over (m, test). A test that gave no statistic has NaN.
-
-    Attributes
-    ----------
-    cut
-        The blocks before the likeliest change.
-    adjusted
-        The p-value that allows for all the tests.
-    within
-        The p-value that allows for the tests of the same m.
-    critical
-        The critical value of each test on its own.
-    """
-
-    statistic: Floats
-    cut: Floats
-    pvalue: Floats
-    adjusted: Floats
-    within: Floats
-    critical: Floats
-
-
-def as_batch(tile: Floats) -> Batch:
-    """`tile` as the tests take it."""
-    return Batch(floats(tile), ints(np.zeros(tile.shape[1])))
-
-
-def scan(test: ChangeTest, tile: Floats) -> tuple[Floats, Floats]:
-    """The statistic of each series, and the observations before its change; NaN if it fails."""
-    if len(tile) < test.min_length:
-        return np.full(tile.shape[1], np.nan), np.full(tile.shape[1], np.nan)
-    with np.errstate(all="ignore"):
-        found = test.trimmed(as_batch(tile), edge(len(tile)))
-    return found["statistic"], np.where(np.isnan(found["statistic"]), np.nan, found["location"] + 1)
-
-
-def path_of(test: ChangeTest, tile: Floats) -> Floats:
-    """The statistic of a one-series tile for a change after each observation that `scan` allows."""
-    path, margin = np.full(tile.shape, np.nan), edge(len(tile))
-    if len(tile) >= test.min_length:
-        with np.errstate(all="ignore"):
-            test.statistics(as_batch(tile), path)
-    path[: margin - 1] = path[len(path) - margin :] = np.nan
-    return path[:, 0]
-
-
-def run_battery(
-    prepared: Preparation, aggregates: list[Blocks], draws: int, seed: int, alpha: float
-) -> Outcome:
-    """Every test on every aggregate, of the series and of its draws."""
-    members = prepared.members
-    shape = (len(aggregates), len(members))
-    observed, cut, drawn = np.empty(shape), np.empty(shape), []
-    for i, j in np.ndindex(shape):
-        found = scan(members[j].test, prepared.observed(members[j], aggregates[i]))
-        observed[i, j], cut[i, j] = found[0][0], found[1][0] + prepared.differences(members[j])
-    for tiles in prepared.draws(draws, seed):
-        drawn.append(part := np.empty((*shape, tiles[0].shape[1])))
-        for i, blocks in enumerate(aggregates):
-            signed, shuffled = map(blocks.of, tiles)
-            for j, member in enumerate(members):
-                tile = np.diff(
-                    signed if member.of_mean else shuffled, prepared.differences(member), 0
-                )
-                part[i, j] = scan(member.test, tile)[0]
-    null = np.concatenate(drawn, axis=-1)
-    # As in a single test's bootstrap: if most draws fail, they are not like the series.
-    failed = np.isnan(observed) | (2 * np.isnan(null).sum(axis=-1) > draws)
-    pooled = np.where(failed[..., None], np.nan, np.concatenate([observed[..., None], null], -1))
-    weights = np.array([member.weight for member in members])
-    pvalues, adjusted, within, critical = judge(pooled, weights, alpha)
-    return Outcome(
-        pooled[..., 0], np.where(failed, np.nan, cut), pvalues, adjusted, within, critical
-    )
+    def _level(self, tile: Floats) -> Floats:
+        """A tile without its trend and its mean."""
+        t, roots = np.arange(len(tile))[:, None] - (len(tile) - 1) / 2, self.null.unit_roots
+        if self.trend and not roots:
+            tile = tile - t * (t.T @ tile) / (t.T @ t)
+        elif self.trend or roots > 1:
+            tile = tile - t * (tile[-1] - tile[0]) / (len(tile) - 1)
+        return np.asarray(tile - tile.mean(axis=0))

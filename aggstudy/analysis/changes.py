@@ -1,155 +1,95 @@
-"""From the outcome of the tests to dated changes, each with an interval."""
+"""The changes of a series' history with the tests' evidence, and those that the tests add."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from aggstudy.analysis.battery import (
-    BATTERY,
-    KINDS,
-    Member,
-    Outcome,
-    Preparation,
-    as_batch,
-    path_of,
-)
-from aggstudy.analysis.blocks import Blocks
-from aggstudy.analysis.choice import edge
-from aggstudy.analysis.shifts import best_shifts
-from aggstudy.changepoint.search import Search
-from aggstudy.changepoint.sieve import MIN_LENGTH
-from aggstudy.kernels.compiled import Floats
+from aggstudy.analysis.battery import DATING, TESTS, Battery, kind_of
+from aggstudy.changepoint.scans import cuts_of, path_of, scan
+from aggstudy.segmentation.history import Change
 
 SHORTEST_SEGMENT = 15
-_DRAWS = 199
-_LR = BATTERY[0].test
 
 
-@dataclass(frozen=True)
-class Change:
-    """A change after `cut` observations, and the adjusted p-value of the best test of its kind."""
-
-    kind: str
-    cut: int
-    lower: float
-    upper: float
-    pvalue: float
-
-
-@dataclass(frozen=True)
-class Locator:
-    """Dates changes, with intervals of the confidence `level`."""
-
-    prepared: Preparation
-    aggregates: list[Blocks]
-    outcome: Outcome
-    alpha: float
-    level: float
-    seed: int
-
-    def test_intervals(self) -> Floats:
-        """The ends of each test's interval, in blocks, over (end, m, test)."""
-        ends = np.full((2, *self.outcome.cut.shape), np.nan)
-        for i, j in np.argwhere(np.isfinite(self.outcome.cut)):
-            member = self.prepared.members[j]
-            tile = self.prepared.observed(member, self.aggregates[i])
-            lost = self.prepared.differences(member)
-            cut = int(self.outcome.cut[i, j]) - lost
-            low, high = 0, len(tile)
-            for other in best_shifts(tile[:, 0]) if member.name == "shifts" else ():
-                low = other if other < cut - edge(len(tile)) else low
-                high = min(other, high) if other > cut + edge(len(tile)) else high
-            ends[:, i, j] = np.add(self._interval(member, tile, low, cut, high), lost)
-        return ends
-
-    def changes(self) -> list[Change]:
-        """The changes of each kind that is significant, in time order."""
-        found = []
-        for kind, (i, j) in self._kinds().items():
-            member, finest = self.prepared.members[j], self.aggregates[0]
-            if member.of_mean:  # the likelihood ratio dates these best
-                member = next(other for other in BATTERY if other.kind == kind)
-            tile, lost = self.prepared.observed(member, finest), self.prepared.differences(member)
-            search = self._mean_cuts if member.of_mean else self._other_cuts
-            clear = [cut - lost for cut in self.prepared.fit.structure.cuts(kind)]
-            cuts = clear or search(i, j, tile)
-            ends, pvalue = [0, *cuts, len(tile)], float(self.outcome.adjusted[i, j])
-            for low, cut, high in zip(ends, cuts, ends[2:], strict=False):
-                lower, upper = self._interval(member, tile, low, cut, high)
-                found.append(Change(kind, cut + lost, lower + lost, upper + lost, pvalue))
-        return sorted(found, key=lambda change: change.cut)
-
-    def _kinds(self) -> dict[str, tuple[int, int]]:
-        """The best test of each significant kind that another kind does not account for."""
-        adjusted, members, best = self.outcome.adjusted, self.prepared.members, {}
-        for kind in KINDS:
-            own = np.where([member.kind == kind for member in members], adjusted, np.nan)
-            if (own <= self.alpha).any():
-                i, j = np.unravel_index(np.nanargmin(own), own.shape)
-                best[kind] = int(i), int(j)
-        cleared = {kind for kind in KINDS if self.prepared.fit.structure.cuts(kind)}
-        # The tests of the level and of the slope answer to each other's changes. Clear changes
-        # have shown their kind by their fit. Otherwise a bend passes for a shift, not the reverse.
-        if means := [best.pop(kind) for kind in ("slope", "level") if kind in best]:
-            kind = next(iter(cleared), members[means[0][1]].kind)
-            best[kind] = min(means, key=lambda at: adjusted[at]) if cleared else means[0]
+def changes_of(battery: Battery) -> list[Change]:
+    """All the changes in time order. One is tested if its p-value is at most alpha."""
+    alpha, found = battery.settings.alpha, []
+    pvalue, cut, reach, name = _best(battery, *DATING)
+    of_mean = [kind_of(name) in DATING for name in battery.names]
+    dates = battery.outcome["cut"][(battery.outcome["pvalue_adjusted"] <= alpha) & of_mean]
+    for change in battery.history.changes:
+        # A significant test speaks for the change that it dates. Others must stand by themselves.
+        own = 0.0 if (np.abs(dates - change.cut) <= change.width + reach).any() else np.nan
+        if own and change.source == "pieces":
+            own = _between_neighbours(battery, change.cut)
+        found.append(replace(change, pvalue=pvalue if pvalue > alpha else np.maximum(pvalue, own)))
+    if pvalue <= alpha and not any(change.pvalue <= alpha for change in found):
+        found.append(replace(_in_mean(battery, cut, reach, name), pvalue=pvalue))
+    for kind in ("variance", "dynamics"):
+        pvalue, cut, _, name = _best(battery, kind)
         # The tests of the dynamics answer to any change that is still in their series.
-        if set(best) - {"dynamics", *cleared}:
-            best.pop("dynamics", None)
-        return best
-
-    def _mean_cuts(self, i: int, j: int, finest: Floats) -> list[int]:
-        """The changes that a test of the mean saw, each dated within a block of where it did."""
-        member, blocks = self.prepared.members[j], self.aggregates[i]
-        cuts, reach = [int(self.outcome.cut[i, j])], blocks.m
-        lost = self.prepared.differences(member)
-        if member.kind == "level":
-            several = best_shifts(self.prepared.observed(member, blocks)[:, 0])
-            cuts = list(several) if len(several) > 1 or member.name == "shifts" else cuts
-            reach = len(finest) if member.name == "cusum" and len(cuts) == 1 else reach
-        ends = [0, *(blocks.skipped + blocks.m * cut - lost for cut in cuts), len(finest)]
-        for k in range(1, len(ends) - 1):
-            path = path_of(_LR, finest[ends[k - 1] : ends[k + 1]])
-            candidates = ends[k - 1] + 1 + np.arange(len(path))
-            near = np.isfinite(path) & (np.abs(candidates - ends[k]) <= reach)
-            if near.any():
-                ends[k] = int(candidates[near][path[near].argmax()])
-        return ends[1:-1]
-
-    def _other_cuts(self, i: int, j: int, finest: Floats) -> list[int]:
-        """The changes that Inclan & Tiao's search finds, or else the one that the test saw."""
-        member, blocks = self.prepared.members[j], self.aggregates[i]
-        margin = max(SHORTEST_SEGMENT, len(finest) // 20)
-        draws = max(_DRAWS, round(1 / self.alpha))
-        search = Search(member.test, as_batch(finest), self.alpha, margin, draws, self.seed)
-        seen = blocks.skipped + blocks.m * int(self.outcome.cut[i, j])
-        return [change.cut for change in search.changes()] or [
-            seen - self.prepared.differences(member)
-        ]
-
-    def _interval(
-        self, member: Member, tile: Floats, low: int, cut: int, high: int
-    ) -> tuple[float, float]:
-        """The interval of a `cut` between its neighbours, or NaN if there are too few values."""
-        if member.of_mean and member.name != "cusum":
-            # Siegmund (1988): the dates whose likelihood ratio against the best is below this.
-            limit = -2 * np.log(1 - np.sqrt(self.level))
-            ratio = path_of(_LR, tile[low:high]) ** 2
-            if np.isnan(ratio).all():
-                return np.nan, np.nan
-            inside = low + 1 + np.flatnonzero(ratio >= np.nanmax(ratio) - limit)
-            return min(inside[0], cut), max(inside[-1], cut)
-        if min(cut - low, high - cut) < MIN_LENGTH:
-            return np.nan, np.nan
-        search = Search(member.test, as_batch(tile), self.alpha, edge(high - low), None, self.seed)
-        with np.errstate(all="ignore"):
-            return search.interval(low, cut, high, self.level, _DRAWS)
+        left = [c for c in found if c.kind == "variance" or not battery.history.clear.any()]
+        if pvalue <= alpha and not (kind == "dynamics" and any(c.pvalue <= alpha for c in left)):
+            found += [replace(change, pvalue=pvalue) for change in _in_noise(battery, cut, name)]
+    return sorted(found, key=lambda change: change.cut)
 
 
-def spreads(residuals: Floats, n: int, cuts: list[int]) -> Floats:
-    """The root mean square of the last residuals of `n` observations, between the `cuts`."""
-    lost = n - len(residuals)
-    ends = [0, *(max(cut - lost, 1) for cut in cuts), len(residuals)]
-    parts = (residuals[low : max(high, low + 1)] for low, high in pairwise(ends))
-    return np.array([np.sqrt(np.mean(part**2)) for part in parts])
+def _best(battery: Battery, *kinds: str) -> tuple[float, int, int, str]:
+    """The adjusted p-value, the cut, the m and the name of the best test of these kinds."""
+    own = [kind_of(name) in kinds for name in battery.names]
+    pvalues = np.nan_to_num(np.where(own, battery.outcome["pvalue_adjusted"], np.nan), nan=1.0)
+    i, j = np.unravel_index(pvalues.argmin(), pvalues.shape)
+    cut = int(np.nan_to_num(battery.outcome["cut"][i, j]))
+    return float(pvalues[i, j]), cut, battery.aggregates[i].m, battery.names[j]
+
+
+def _between_neighbours(battery: Battery, cut: int) -> float:
+    """The p-value of one of several changes in the mean, on its own stretch, by Bonferroni."""
+    others = {change.cut for change in battery.history.changes if change.source != "turn"} - {cut}
+    low = max((other for other in others if other < cut), default=0)
+    high = min((other for other in others if other > cut), default=None)
+    shares = [1.0]
+    for j, name in enumerate(battery.names):
+        if name in ("lr", "lr-slope", "bend"):
+            stretch = battery.observed(name, battery.aggregates[0])[low:high]
+            shares.append(
+                1 - np.mean(battery.outcome["drawn"][0, j] < scan(TESTS[name], stretch)[0])
+            )
+    return min((len(others) + 1) * min(shares), 1.0) if others else 0.0
+
+
+def _in_mean(battery: Battery, cut: int, reach: int, name: str) -> Change:
+    """The change that a test saw, dated by the likelihood ratio within a block of where it did."""
+    if _best(battery, "slope")[0] <= battery.settings.alpha:  # a bend passes for a shift
+        _, cut, reach, name = _best(battery, "slope")
+    kind, finest, y = kind_of(name), battery.aggregates[0], battery.history.smooth
+    dating = DATING[kind]
+    path = path_of(TESTS[dating], battery.observed(dating, finest))
+    near = np.isfinite(path) & ((np.abs(finest.ends - cut) <= reach) | (name == "cusum"))
+    cut = int(finest.ends[near][path[near].argmax()]) if near.any() else cut
+    if kind == "slope":
+        before, after = np.diff(y[:cut]).mean(), np.diff(y[cut - 1 :]).mean()
+    else:
+        span = reach if battery.null.unit_roots else len(y)
+        t = np.arange(len(y)) + 0.5 - cut
+        slope = np.linalg.lstsq(np.column_stack([t, t > 0, t < 0]), y)[0][0] * battery.trend
+        before, after = (y - slope * t)[:cut][-span:].mean(), (y - slope * t)[cut:][:span].mean()
+    lower, upper = battery.interval(dating, finest, cut, [])
+    return Change(kind, cut, lower, upper, before, after, "test")
+
+
+def _in_noise(battery: Battery, seen: int, name: str) -> Iterator[Change]:
+    """The changes that Inclan & Tiao's search finds, or else the one that the test saw."""
+    finest, errors, n = battery.aggregates[0], battery.errors, len(battery.unchanged)
+    search = battery.settings.alpha, max(SHORTEST_SEGMENT, n // 20), battery.settings.seed
+    found = cuts_of(TESTS[name], battery.observed(name, finest), *search)
+    cuts = [cut + battery.lost(name) for cut in found] or [seen]
+    parts = np.split(errors, np.maximum(np.array(cuts) - n + len(errors), 1))
+    spreads = [
+        np.sqrt(np.mean(part**2)) if kind_of(name) == "variance" else np.nan for part in parts
+    ]
+    for cut, (before, after) in zip(cuts, pairwise(spreads), strict=True):
+        lower, upper = battery.interval(name, finest, cut, cuts)
+        yield Change(kind_of(name), cut, lower, upper, before, after, "test")

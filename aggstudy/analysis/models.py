@@ -1,102 +1,139 @@
-"""Each aggregate's two models, the implied and the direct, and a check of their residuals."""
+"""The automatic models of a series and of its aggregates, and a check of their residuals."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import chdtrc
 
-from aggstudy.analysis.blocks import Blocks
-from aggstudy.analysis.regression import Noise, Order, Regression, Structure, fit_noise, whiten
-from aggstudy.estimation.likelihood import difference
+from aggstudy.analysis.subject import Blocks
+from aggstudy.errors import ConvergenceError, SeriesError
+from aggstudy.estimation import fit
+from aggstudy.estimation.residuals import ljung_box
+from aggstudy.forecasting import forecast
 from aggstudy.kernels import rows
-from aggstudy.kernels.compiled import Floats
+from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.models import ARIMA
 from aggstudy.models.aggregate import aggregate_models
-from aggstudy.models.equation import equation
-from aggstudy.models.table import LAG_DIMS
+from aggstudy.models.arima import model_table
+from aggstudy.models.variables import fit_variables
+from aggstudy.models.weights import block_weights
 
-SOURCES = ("implied", "direct")
-_NO_MODEL = np.full(rows.HEADER, np.nan)
-_LONG_NAMES = {
-    "ar": "AR coefficient",
-    "ma": "MA coefficient",
-    "seasonal_ar": "seasonal AR coefficient",
-    "seasonal_ma": "seasonal MA coefficient",
-    "d": "order of differencing",
-    "seasonal_d": "order of seasonal differencing",
-    "period": "blocks per season; 1 without seasonal terms",
-    "sigma2": "variance of the innovations",
-    "mu": "mean of the differenced noise",
+# An aggregate with fewer blocks is neither tested nor fitted, but it is still forecast.
+FEWEST_BLOCKS = 12
+_CHECKS = {
     "ljung_box": "Ljung-Box statistic of the residuals",
     "ljung_box_lags": "lags in the Ljung-Box statistic",
     "ljung_box_pvalue": "p-value of uncorrelated residuals",
 }
 
 
-def fit_direct(
-    noise: Floats, structure: Structure, blocks: Blocks, order: Order | None = None
-) -> Noise | None:
-    """The model fitted to the aggregates of `noise`, with the differences that they inherit."""
-    period = structure.period // math.gcd(structure.period, blocks.m)
-    own = replace(structure, period=period)
-    if structure.moving and period == 1:
-        own = replace(own, d=structure.d + 1, moving=False)
-    return fit_noise(blocks.of(noise), own, order)
+@dataclass(frozen=True)
+class Model:
+    """A result of `fit`, and its regressors as `columns`, which may run on into the future."""
+
+    fit: xr.Dataset
+    columns: Floats
+
+    @classmethod
+    def of(cls, values: Floats, columns: Floats, *orders: Any, **options: Any) -> "Model":
+        """The fit of `values`, whose NaN are gaps."""
+        options |= {"regressors": columns} if columns.size else {}
+        options |= {"missing": "skip"} if np.isnan(values).any() else {}
+        return cls(fit(values, *orders, **options), columns)
+
+    @classmethod
+    def tried(cls, *arguments: Any, **options: Any) -> "Model | None":
+        """As `of`, or None if there is no such fit."""
+        try:
+            return cls.of(*arguments, **options)
+        except (SeriesError, ConvergenceError):
+            return None
+
+    @classmethod
+    def chosen(
+        cls, values: Floats, columns: Floats, d: int | None, seasons: Any, trend: bool | None
+    ) -> "Model":
+        """The automatic fit. `seasons` is (D, period), and whatever is None is chosen."""
+        seasonal = (None, seasons[0], None, seasons[1])
+        if d is None or seasons[0] is None or trend is None:
+            free = cls.of(values, columns, ("auto", d, "auto"), seasonal)
+            if trend is None:
+                return free
+            d, seasonal = int(free.fit["d"]), (None, int(free.fit["seasonal_d"]), *seasonal[2:])
+        roots = d + seasonal[1]
+        if trend and not roots:
+            columns = np.column_stack([columns, np.arange(len(columns))])
+        mean = not roots or (roots == 1 and trend)
+        return cls.of(values, columns, ("auto", d, "auto"), seasonal, mean=mean)
+
+    def again(self, values: Floats) -> "Model | None":
+        """The same orders fitted to the first `values`, without the columns that start later."""
+        sizes, (d, seasonal_d, period) = self.sizes, self.row[rows.D : rows.SIGMA2].astype(int)
+        orders = (sizes[0], d, sizes[1]), (sizes[2], seasonal_d, sizes[3], period)
+        columns = self.columns[:, np.ptp(self.columns[: len(values) - 2], axis=0) > 0]
+        return self.tried(values, columns, *orders, mean=bool(self.row[rows.MEAN]), restarts=False)
+
+    def ahead(self, x: Any, **blocks: Any) -> Floats:
+        """The forecasts, and their variances with the errors of the mean and the regressors."""
+        given = {"regressors": self.columns} if self.columns.size else {}
+        found = forecast(x, self.fit, **blocks, **given, missing="skip", estimated_mean=True)
+        return np.array([found["forecast"], found["variance"]])
+
+    @cached_property
+    def noise(self) -> ARIMA:
+        """The model of what the regressors leave."""
+        return ARIMA.from_fit(self.fit.drop_dims("regressor", errors="ignore"))
+
+    @cached_property
+    def row(self) -> Floats:
+        """That model as a row."""
+        return floats(model_table(self.fit).to_numpy())
+
+    @property
+    def sizes(self) -> list[int]:
+        """The orders p, q, P and Q."""
+        return [len(rows.factor(self.row, part, 1)) - 1 for part in range(4)]
+
+    @property
+    def unit_roots(self) -> int:
+        """The differences of both kinds."""
+        return int(self.row[rows.D] + self.row[rows.SEASONAL_D])
+
+    @property
+    def fixed(self) -> Floats:
+        """The part of the series that is not noise."""
+        return np.asarray(self.columns @ np.asarray(self.fit.get("beta", [])))
+
+    def direct(self, values: Floats, blocks: Blocks) -> "Model | None":
+        """The model fitted to the aggregates of the noise, with the differences they inherit."""
+        if blocks.m == 1:
+            return self
+        d, seasonal_d, period = self.row[rows.D : rows.SIGMA2].astype(int).tolist()
+        period //= math.gcd(period, blocks.m)
+        d, seasonal_d = (d, seasonal_d) if period > 1 else (d + seasonal_d, 0)
+        totals = blocks.of(values - self.fixed[: len(values)])
+        if len(totals) < FEWEST_BLOCKS:
+            return None
+        shape = ("auto", d, "auto"), (None, seasonal_d, None, period)
+        return self.tried(totals, self.columns[:, :0], *shape, mean=bool(self.row[rows.MEAN]))
 
 
-def model_table(
-    noise: Floats, fit: Regression, aggregates: list[Blocks], direct: list[Noise | None]
+def models_table(
+    values: Floats, model: Model, aggregates: list[Blocks], direct: list[Model | None]
 ) -> xr.Dataset:
     """The models over (m, source), with the variables of a fit, and their residual checks."""
-    models, checks = [], []
+    noise, models, checks = values - model.fixed[: len(values)], [], []
     for blocks, own in zip(aggregates, direct, strict=True):
-        implied = aggregate_models(fit.noise.row[None], blocks.weights)[0]
+        implied = aggregate_models(model.row[None], block_weights(blocks.m, blocks.how))[0]
         # The implied coefficients were not chosen to fit this aggregate, unless it is the series.
-        pair = [(implied, fit.noise.size * (blocks.m == 1))]
-        pair.append((own.row, own.size) if own else (_NO_MODEL, 0))
-        cycle = fit.structure.period // math.gcd(fit.structure.period, blocks.m)
+        pair = [(implied, sum(model.sizes) * (blocks.m == 1))]
+        pair.append((own.row, sum(own.sizes)) if own else (np.full(rows.HEADER, np.nan), 0))
         models += [row for row, _ in pair]
-        checks += [ljung_box(blocks.of(noise), row, size, cycle) for row, size in pair]
-
-    dims, shape = ("m", "source"), (len(aggregates), len(SOURCES))
-    width = max(map(len, models))
-    table = np.vstack([rows.widen(row[None], width) for row in models]).reshape(*shape, width)
-    fields, failed = rows.unpack(table), np.isnan(table).any(axis=-1)
-    fields["mu"] = fields.pop("mean")
-    lags = dict.fromkeys(LAG_DIMS.values(), 1)
-    for name, dim in LAG_DIMS.items():
-        lags[dim] = max(lags[dim], fields[name].shape[-1])
-    result = xr.Dataset(coords={dim: np.arange(1, count + 1) for dim, count in lags.items()})
-    for name, values in fields.items():
-        if name in LAG_DIMS:
-            values = np.pad(values, [(0, 0), (0, 0), (0, lags[LAG_DIMS[name]] - values.shape[-1])])
-        values = values.copy()
-        values[failed] = np.nan
-        result[name] = (*dims, *([LAG_DIMS[name]] if name in LAG_DIMS else [])), values
-    names = ("ljung_box", "ljung_box_lags", "ljung_box_pvalue")
-    for name, values in zip(names, np.transpose(checks), strict=True):
-        result[name] = dims, values.reshape(shape)
-    for name, text in _LONG_NAMES.items():
-        result[name].attrs["long_name"] = text
-    equations = np.reshape([equation(row) for row in models], shape)
-    result["equation"] = dims, equations, {"long_name": "the model of the noise"}
-    return result.assign_coords(source=list(SOURCES))
-
-
-def ljung_box(values: Floats, row: Floats, fitted: int, cycle: int) -> tuple[float, float, float]:
-    """The statistic, its lags and its p-value, for a model with so many `fitted` coefficients."""
-    if np.isnan(row).any():
-        return np.nan, np.nan, np.nan
-    w = difference(values[:, None], *row[rows.D : rows.SIGMA2].astype(int)) - row[rows.MEAN]
-    n = len(w)
-    lags = max(min(max(2 * cycle, 10), n // 5), fitted + 1)
-    if n < 2 * lags + 2:
-        return np.nan, np.nan, np.nan
-    e = whiten(w, row)[:, 0]
-    e = e - e.mean()
-    steps = np.arange(1, lags + 1)
-    with np.errstate(invalid="ignore"):
-        correlations = np.array([e[lag:] @ e[:-lag] for lag in steps]) / (e @ e)
-    statistic = float(n * (n + 2) * np.sum(correlations**2 / (n - steps)))
-    return statistic, lags, float(chdtrc(lags - fitted, statistic))
+        checks += [ljung_box(blocks.of(noise), row, size) for row, size in pair]
+    result = fit_variables(models, {"m": len(aggregates), "source": 2})
+    for (name, text), found in zip(_CHECKS.items(), np.transpose(checks), strict=True):
+        result[name] = ("m", "source"), found.reshape(-1, 2), {"long_name": text}
+    return result.assign_coords(source=["implied", "direct"])

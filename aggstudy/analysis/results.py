@@ -1,106 +1,103 @@
-"""The tests, the changes and the account of the preparation, as labelled data."""
+"""The series, the tests and the changes, as labelled data."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from aggstudy.analysis.battery import path_of
-from aggstudy.analysis.blocks import Blocks
-from aggstudy.analysis.changes import Change, Locator, spreads
-from aggstudy.analysis.frequency import Frequency
-from aggstudy.analysis.regression import Regression
+from aggstudy.analysis.battery import TESTS, Battery, kind_of
 from aggstudy.analysis.subject import Subject
+from aggstudy.changepoint.scans import path_of
+from aggstudy.labelled.frequency import Frequency
+from aggstudy.segmentation.history import Change
 
 # Raised whenever a variable or an attribute of the result is renamed or changes its meaning.
 FORMAT = 1
 
 
-def series_table(subject: Subject, frequency: Frequency, aggregates: list[Blocks]) -> xr.Dataset:
-    """The series and its aggregates, on one clock."""
-    values = np.full((len(aggregates), len(subject.values)), np.nan)
+def described(**variables: tuple[Any, Any, str]) -> xr.Dataset:
+    """A Dataset of variables that are given as (dimensions, data, long name)."""
+    return xr.Dataset(
+        {name: (dims, data, {"long_name": text}) for name, (dims, data, text) in variables.items()}
+    )
+
+
+def series_table(subject: Subject, frequency: Frequency, battery: Battery) -> xr.Dataset:
+    """The series, its pieces and its aggregates, on one clock."""
+    aggregates, history = battery.aggregates, battery.history
+    values = np.full((len(aggregates), len(subject.x)), np.nan)
     for row, blocks in zip(values, aggregates, strict=True):
-        row[blocks.ends - 1] = subject.in_units(blocks.of(subject.values))
-    table = _described(
-        {
-            "aggregate": (("m", "time"), values, "aggregate, at the last time of its block"),
-            "blocks": ("m", [blocks.count for blocks in aggregates], "number of whole blocks"),
-        }
-    )
-    orders = [blocks.m for blocks in aggregates]
-    return table.assign(series=subject.series).assign_coords(
-        m=("m", orders, {"long_name": "observations per block"}),
-        block=("m", [frequency.block_name(m) for m in orders]),
+        row[blocks.ends - 1] = subject.in_units(blocks.of(subject.x.to_numpy()))
+    fitted, orders = history.pieces["fitted"].to_numpy(), [blocks.m for blocks in aggregates]
+    fitted = np.exp(fitted) if history.logs else subject.in_units(fitted)
+    return (
+        described(
+            aggregate=(("m", "time"), values, "aggregate, at the last time of its block"),
+            blocks=("m", [len(blocks.ends) for blocks in aggregates], "number of whole blocks"),
+            fitted=("time", fitted, "the levels or lines that describe the series"),
+            spike=("time", history.pieces["spike"].to_numpy(), "whether they leave the value out"),
+        )
+        .assign(series=subject.series)
+        .assign_coords(
+            m=("m", orders, {"long_name": "observations per block"}),
+            block=("m", [frequency.block_name(m) for m in orders]),
+        )
     )
 
 
-def battery_table(subject: Subject, locator: Locator) -> xr.Dataset:
+def battery_table(subject: Subject, battery: Battery) -> xr.Dataset:
     """Every test at every m, and the verdict."""
-    prepared, aggregates, outcome = locator.prepared, locator.aggregates, locator.outcome
-    paths = np.full((*outcome.cut.shape, len(subject.values)), np.nan)
-    for i, j in np.argwhere(np.isfinite(outcome.cut)):
-        member = prepared.members[j]
-        path = path_of(member.test, prepared.observed(member, aggregates[i]))
-        paths[i, j, aggregates[i].ends[-len(path) :] - 1] = path
-    skipped, sizes = np.transpose(
-        [[(blocks.skipped, blocks.m)] for blocks in aggregates], (2, 0, 1)
-    )
-    lower, upper = subject.last_of(skipped + sizes * locator.test_intervals())
-    location, both = subject.last_of(skipped + sizes * outcome.cut), ("m", "test")
-    overall = np.nanmin(outcome.adjusted)
-    table = _described(
-        {
-            "changed": ((), overall <= locator.alpha, "the verdict: whether the series changed"),
-            "overall_pvalue": ((), overall, "p-value of no change, allowing for all the tests"),
-            "statistic": (both, outcome.statistic, "test statistic"),
-            "critical": (both, outcome.critical, "bootstrap critical value of the test alone"),
-            "pvalue": (both, outcome.pvalue, "bootstrap p-value of the test alone"),
-            "pvalue_within_m": (both, outcome.within, "p-value allowing for the tests of this m"),
-            "pvalue_adjusted": (both, outcome.adjusted, "p-value allowing for all the tests"),
-            "location": (both, location, "last time before the likeliest change"),
-            "lower": (both, lower, "lower end of the location's interval"),
-            "upper": (both, upper, "upper end of the location's interval"),
-            "path": ((*both, "time"), paths, "statistic for a change after each time"),
-        }
-    )
-    return table.assign_coords(
-        test=[member.name for member in prepared.members],
-        kind=("test", [member.kind for member in prepared.members]),
-    )
+    outcome, both, cuts = battery.outcome, ("m", "test"), battery.outcome["cut"]
+    paths, ends = np.full((*cuts.shape, len(subject.x)), np.nan), np.full((2, *cuts.shape), np.nan)
+    for i, j in np.argwhere(np.isfinite(cuts)):
+        name, blocks = battery.names[j], battery.aggregates[i]
+        path = path_of(TESTS[name], battery.observed(name, blocks))
+        paths[i, j, blocks.ends[-len(path) :] - 1] = path
+        others = [change.cut for change in battery.history.changes if name == "shifts"]
+        ends[:, i, j] = battery.interval(name, blocks, int(cuts[i, j]), others)
+    overall = np.nanmin(outcome["pvalue_adjusted"])
+    return described(
+        changed=(
+            (),
+            overall <= battery.settings.alpha,
+            "the verdict: whether a test finds a change",
+        ),
+        overall_pvalue=((), overall, "p-value of no change, allowing for all the tests"),
+        statistic=(both, outcome["statistic"], "test statistic"),
+        critical=(both, outcome["critical"], "bootstrap critical value of the test alone"),
+        pvalue=(both, outcome["pvalue"], "bootstrap p-value of the test alone"),
+        pvalue_within_m=(both, outcome["pvalue_within_m"], "p-value among the tests of this m"),
+        pvalue_adjusted=(both, outcome["pvalue_adjusted"], "p-value allowing for all the tests"),
+        location=(both, subject.last_of(cuts), "last time before the likeliest change"),
+        lower=(both, subject.last_of(ends[0]), "lower end of the location's interval"),
+        upper=(both, subject.last_of(ends[1]), "upper end of the location's interval"),
+        path=((*both, "time"), paths, "statistic for a change after each time"),
+    ).assign_coords(test=battery.names, kind=("test", list(map(kind_of, battery.names))))
 
 
-def change_table(subject: Subject, changes: list[Change], fit: Regression) -> xr.Dataset:
-    """The changes, with their sizes in the final model."""
-    kinds = np.array([change.kind for change in changes], str)
-    cuts, lower, upper, pvalues = np.reshape(
-        [(change.cut, change.lower, change.upper, change.pvalue) for change in changes], (-1, 4)
-    ).T
-    sizes, shifts = np.full(len(changes), np.nan), len(fit.structure.shifts)
-    sizes[kinds == "level"] = fit.coefficients[:shifts]
-    sizes[kinds == "slope"] = fit.coefficients[shifts : shifts + len(fit.structure.bends)]
-    spread = spreads(fit.residuals, len(subject.values), cuts_of(changes, "variance"))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        sizes[kinds == "variance"] = spread[1:] / spread[:-1]
+def change_table(subject: Subject, battery: Battery, changes: list[Change]) -> xr.Dataset:
+    """The changes. Their sizes are in the units of what is modelled, wherever they were sought."""
+    kinds, history = np.array([change.kind for change in changes], str), battery.history
+    fields = [(c.cut, c.lower, c.upper, c.before, c.after, c.pvalue) for c in changes]
+    cuts, lower, upper, before, after, pvalues = np.reshape(fields, (-1, 6)).T
+    sizes = after - before
+    with np.errstate(all="ignore"):
+        if history.logs:
+            sloped = sizes * np.exp(history.smooth[cuts.astype(int) - 1])
+            sizes = np.where(kinds == "level", np.exp(after) - np.exp(before), sloped)
+        sizes = np.where(kinds == "variance", after / before, sizes)
+    evidence = np.where(pvalues <= battery.settings.alpha, "tested", "seen")
     variables = {
         "kind": (kinds, "what changed"),
+        "evidence": (evidence, "whether a test finds the change, or it is only seen"),
         "location": (subject.last_of(cuts), "last time before the change"),
         "start": (subject.last_of(cuts + 1), "first time after the change"),
         "lower": (subject.last_of(lower), "lower end of the location's interval"),
         "upper": (subject.last_of(upper), "upper end of the location's interval"),
         "size": (sizes, "change in the level or the slope, or ratio of standard deviations"),
-        "pvalue": (pvalues, "adjusted p-value of the best test of this kind"),
+        "before": (before, "level, slope or spread before, in logs if changes were sought there"),
+        "after": (after, "level, slope or spread after, in logs if changes were sought there"),
+        "pvalue": (pvalues, "adjusted p-value of the best test, or more for a lesser change"),
     }
-    table = _described({f"change_{name}": ("change", *item) for name, item in variables.items()})
+    table = described(**{f"change_{name}": ("change", *item) for name, item in variables.items()})
     return table.assign_coords(change=np.arange(1, len(changes) + 1))
-
-
-def cuts_of(changes: list[Change], kind: str) -> list[int]:
-    """The observations before each change of one kind."""
-    return [change.cut for change in changes if change.kind == kind]
-
-
-def _described(variables: Mapping[str, tuple[Any, Any, str]]) -> xr.Dataset:
-    return xr.Dataset(
-        {name: (dims, data, {"long_name": text}) for name, (dims, data, text) in variables.items()}
-    )

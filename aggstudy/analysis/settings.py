@@ -6,26 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from aggstudy.analysis.blocks import Blocks
-from aggstudy.analysis.choice import MOST_DIFFERENCES
-from aggstudy.analysis.frequency import FREQUENCIES, UNKNOWN, Frequency, frequency_of, with_period
-from aggstudy.analysis.seasons import (
-    FEWEST_CYCLES,
-    FEWEST_MOVING_CYCLES,
-    LONGEST_SHORT,
-    SEASONAL,
-    find_period,
-    is_short,
-)
 from aggstudy.analysis.subject import Subject
 from aggstudy.changepoint.bootstrap import checked_seed
 from aggstudy.errors import InputError
-from aggstudy.io.reading.request import counted, option
+from aggstudy.io.reading.request import option
 from aggstudy.labelled import checks
-from aggstudy.labelled.calendar import PERIODS, block_numbers
+from aggstudy.labelled.calendar import PERIODS
+from aggstudy.labelled.frequency import FREQUENCIES, UNKNOWN, Frequency, frequency_of, with_period
 from aggstudy.models.weights import HOW
+from aggstudy.segmentation.seasons import (
+    FEWEST_CYCLES,
+    LONGEST_SHORT,
+    checked_period,
+    find_period,
+    is_short,
+)
 
-FEWEST_BLOCKS = 12
+SEASONAL = ("auto", "none", "fixed", "moving")
+FEWEST_MOVING_CYCLES, MOST_DIFFERENCES = 4, 2
 MOST_AGGREGATES, LONGEST_HORIZON = 8, 10_000
 # The fewest draws that are to lie beyond the verdict's critical value.
 _BEYOND = 10
@@ -57,7 +55,7 @@ class Settings:
             "m": _orders,
             "calendar": lambda value: checks.choice("calendar", value, PERIODS),
             "frequency": lambda value: checks.choice("frequency", value, FREQUENCIES),
-            "period": _period,
+            "period": lambda value: checked_period(value, option("seasonal", "none")),
             "trend": lambda value: checks.flag("trend", value),
             "d": lambda value: _up_to("d", value, 0, MOST_DIFFERENCES),
             "horizon": lambda value: _up_to("horizon", value, 1, LONGEST_HORIZON),
@@ -112,7 +110,8 @@ class Settings:
         if dated is not UNKNOWN or self.seasonal == "none":
             # Once dates are dropped, blocks of one length are no longer calendar periods.
             return replace(dated, named={}) if subject.clock.skipped else dated
-        period = self.period or (1 if subject.clock.skipped else find_period(subject.values))
+        period = self.period or subject.clock.period
+        period = period or (1 if subject.clock.skipped else find_period(subject.values))
         return with_period(period) if period > 1 else UNKNOWN
 
     def cycles_for(self, subject: Subject, frequency: Frequency) -> tuple[float, ...]:
@@ -140,27 +139,6 @@ class Settings:
             )
         return kept
 
-    def blocks_for(self, subject: Subject, frequency: Frequency) -> list[Blocks]:
-        """The aggregates that have enough points, the series itself first.
-
-        Calendar periods follow the calendar. Other blocks end with the last observation.
-        """
-        n, clock, found = len(subject.values), subject.clock, []
-        for m in sorted({1, *(self.m or frequency.m)}):
-            skipped = n % m
-            if m in frequency.named and clock.dated:
-                numbers = block_numbers(clock, np.arange(-1, m), m, "calendar")
-                skipped = int(np.diff(numbers).argmax())
-            count = max((n - skipped) // m, 0)
-            if count >= FEWEST_BLOCKS:
-                found.append(Blocks(m, self.how, skipped, count))
-            else:
-                subject.notes.append(
-                    f"m = {m} was skipped: it leaves {counted(count, 'point')}, "
-                    f"and at least {FEWEST_BLOCKS} are needed."
-                )
-        return found
-
 
 def _orders(m: Any) -> tuple[int, ...]:
     if any(isinstance(entry, str) and entry in PERIODS for entry in np.ravel(np.array(m, object))):
@@ -172,16 +150,6 @@ def _orders(m: Any) -> tuple[int, ...]:
     if not 1 <= len(set(orders)) <= MOST_AGGREGATES:
         raise InputError(f"m has {len(set(orders))} values: give 1 to {MOST_AGGREGATES}")
     return orders
-
-
-def _period(value: Any) -> float:
-    period = checks.numeric("period", value)
-    if period.ndim or not (period == 2 or period >= 3):
-        raise InputError(
-            f"period = {value!r} is not allowed: give the observations in a cycle, 2 or at least "
-            f"3. For no seasons, take {option('seasonal', 'none')}"
-        )
-    return float(period)
 
 
 def _up_to(name: str, value: Any, low: int, high: int) -> int:

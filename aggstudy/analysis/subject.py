@@ -1,4 +1,4 @@
-"""The series as it is analysed: without gaps, perhaps in calendar periods, perhaps in logs."""
+"""The series as it is analysed, perhaps in calendar periods or in logs, and its blocks."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,33 +11,54 @@ from aggstudy.errors import InputError, SeriesError
 from aggstudy.io.reading.gaps import settle_gaps
 from aggstudy.io.reading.ordering import Observations
 from aggstudy.io.reading.request import Request, counted, option
-from aggstudy.kernels.compiled import Array, Floats, Ints
-from aggstudy.labelled.calendar import period_numbers
-from aggstudy.labelled.clock import Clock, read_clock, show_time
-from aggstudy.labelled.series import SeriesLike, as_series
+from aggstudy.kernels.compiled import Array, Floats, Ints, floats
+from aggstudy.labelled.calendar import period_numbers, period_starts
+from aggstudy.labelled.clock import Clock, as_index, read_clock, show_time, time_labels
+from aggstudy.labelled.labels import plain_index
+from aggstudy.labelled.series import SeriesLike, as_series, clock_of
+from aggstudy.models.weights import block_weights
+from aggstudy.segmentation.history import bridged
 
 FEWEST, MOST = 20, 50_000
 # Sums of fourth powers, and of squared forecast errors, must stay in range.
 _SMALLEST, _LARGEST = 1e-60, 1e60
+# The share of a series that its gaps may take. The tests would see more as a calm spell.
+_MOST_ABSENT = 0.15
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Whole blocks of `m` observations, as `aggregate` forms them. Each ends after `ends`."""
+
+    m: int
+    how: str
+    align: str
+    ends: Ints
+
+    def of(self, values: Floats) -> Floats:
+        """The aggregates of a series or a tile, as far as it goes: into the future too."""
+        whole = values[self.ends[0] - self.m :]
+        blocks = whole[: len(whole) // self.m * self.m].reshape(-1, self.m, *values.shape[1:])
+        return floats(np.einsum("bm...,m->b...", blocks, block_weights(self.m, self.how).scaled))
 
 
 @dataclass(frozen=True)
 class Subject:
-    """One series.
+    """One series, and `x`, what is modelled: its logs, if `log`. Both have NaN in their gaps.
 
-    Attributes
-    ----------
-    values
-        What is tested and modelled: the logs of `series`, if `log`.
-    clock
-        The grid of the times. It skips slots where gaps were dropped, so seasons stay in step.
+    The `clock` skips slots where dates were dropped, so that seasons stay in step.
     """
 
     series: xr.DataArray
-    values: Floats
+    x: xr.DataArray
     clock: Clock
     log: bool
     notes: list[str]
+
+    @property
+    def values(self) -> Floats:
+        """`x` with straight lines across its gaps."""
+        return bridged(self.x.to_numpy())
 
     def slots(self, ahead: int = 0) -> Ints:
         """The slot of each observation, and of as many future ones."""
@@ -45,19 +66,27 @@ class Subject:
 
     def last_of(self, counts: Any) -> Array:
         """The time of the last of so many observations, future ones too; missing for NaN."""
-        counts = np.asarray(counts, float)
-        index = np.nan_to_num(counts, nan=1).astype(np.int64) - 1
-        n, labels = len(self.values), self.clock.labels
-        future = self.clock.at(self.slots(max(index.max(initial=0) + 1 - n, 0))[n:])
-        times = np.append(labels, future)[index]
-        if labels.dtype.kind == "M":
-            return np.where(np.isnan(counts), np.array("NaT", labels.dtype), times)
-        return np.where(np.isnan(counts), np.nan, times)
+        counts, n = np.asarray(counts, float), len(self.x)
+        future = self.clock.at(self.slots(int(np.fmax.reduce(counts, None, initial=n)) - n)[n:])
+        labels = np.append(self.clock.labels, future)
+        return time_labels(counts - 1, Clock(labels, "position", 1, np.arange(len(labels))))
 
     def in_units(self, values: Floats) -> Floats:
         """`values` in the units of the series."""
         with np.errstate(over="ignore"):
             return np.exp(values) if self.log else values
+
+    def blocks(self, orders: Any, how: str, calendar: Any) -> list[Blocks]:
+        """The series itself and its aggregates. Those that are no `calendar` period end with it."""
+        found, whole = [], self.x.copy(data=self.values)
+        for m in sorted({1, *orders}):
+            if 2 * m > len(whole):
+                self.notes.append(f"m = {m} was skipped: the series is shorter than two blocks.")
+                continue
+            align = "calendar" if m in calendar and self.clock.dated else "end"
+            ends = np.flatnonzero(aggregate(whole, m, how, align=align).notnull()) + 1
+            found.append(Blocks(m, how, align, ends))
+        return found
 
 
 def subject_of(
@@ -71,19 +100,27 @@ def subject_of(
             f"analyze takes one series, and x holds several along {', '.join(others)}: pick one, "
             f"as x.isel({others[0]}=0)"
         )
-    request = Request(missing=missing, notes=str(x.attrs.get("notes", "")).splitlines())
-    series = _without_gaps(x, dim, request)
+    request = Request(missing=missing)
+    series, notes = _on_grid(x, dim, request), str(x.attrs.get("notes", "")).splitlines()
     if calendar:
         series = _by_calendar(series, calendar, how, request)
-    values = series.to_numpy()
-    _check(values, series.time.to_numpy(), log)
-    clock = _grid(series.time.to_numpy(), request)
-    return Subject(series, np.log(values) if log else values, clock, log, request.notes)
+    labels = clock_of(series).labels
+    _check(series.to_numpy(), labels, log)
+    clock = read_clock(labels)
+    if 4 * clock.skipped > len(labels):
+        request.note("The times are irregular, so those of the forecasts are only approximate.")
+        step = (labels[-1] - labels[0]) / (len(labels) - 1)
+        clock = Clock(labels, "number", step, np.arange(len(labels)))
+    # The reader has told of the same gaps, and with their lines in the file.
+    told = {note.partition(":")[0] for note in notes}
+    notes += [note for note in request.notes if note.partition(":")[0] not in told]
+    return Subject(series, series.copy(data=np.log(series)) if log else series, clock, log, notes)
 
 
-def _without_gaps(x: xr.DataArray, dim: str, request: Request) -> xr.DataArray:
-    labels, values = x[dim].to_numpy(), x.to_numpy().ravel()
-    if labels.dtype.kind not in "iufM":
+def _on_grid(x: xr.DataArray, dim: str, request: Request) -> xr.DataArray:
+    clock, values = clock_of(x, dim), x.to_numpy().ravel()
+    labels, by_position = clock.labels, x[dim].attrs.get("spacing") == "position"
+    if clock.dates is None and labels.dtype.kind not in "iuf":
         request.note("The times are neither dates nor numbers, so observations are counted from 1.")
         labels = np.arange(1, len(values) + 1)
     if np.isinf(values).any():
@@ -91,39 +128,48 @@ def _without_gaps(x: xr.DataArray, dim: str, request: Request) -> xr.DataArray:
         raise SeriesError(f"the series is infinite at {at}: correct that value, or make it missing")
     if np.isnan(values).all():
         raise SeriesError("every value of the series is missing: choose another")
-    by_position = x[dim].attrs.get("spacing") == "position"
     if not by_position or np.isnan(values).any():
         (labels, values, _), by_position = settle_gaps(Observations(labels, values, None), request)
     attrs = {key: str(x.attrs[key]) for key in ("long_name", "units") if key in x.attrs}
-    time = ("time", labels, {"spacing": "position"} if by_position else {})
-    name = "value" if x.name is None else str(x.name)
-    return xr.DataArray(values, {"time": time}, "time", name, attrs)
+    return _series(values, labels, by_position, "value" if x.name is None else str(x.name), attrs)
+
+
+def _series(values: Floats, labels: Array, by_position: bool, *described: Any) -> xr.DataArray:
+    series = xr.DataArray(values, {"time": plain_index(as_index(labels))}, "time", *described)
+    series["time"].attrs = {"spacing": "position"} if by_position else {}
+    return series
 
 
 def _by_calendar(x: xr.DataArray, period: str, how: str, request: Request) -> xr.DataArray:
-    """The whole calendar periods of `x`, each dated by its first day."""
-    if x.time.dtype.kind != "M":
+    """The whole calendar periods of `x`, each dated by its start. One with a gap is a gap."""
+    clock = clock_of(x)
+    if clock.dates is None:
         raise InputError(f"{option('calendar')} needs dates, and this series has none")
-    whole = aggregate(x, period, how).dropna("time")
-    numbers = period_numbers(whole.time.to_numpy(), period)
-    left_out = int((~np.isin(period_numbers(x.time.to_numpy(), period), numbers)).sum())
-    if period == "week":
-        starts = np.datetime64("1969-12-29") + 7 * numbers
-    else:
-        starts = (numbers * {"month": 1, "quarter": 3, "year": 12}[period]).astype("M8[M]")
+    ends = np.flatnonzero(aggregate(x.fillna(0), period, how).notnull())
+    numbers = period_numbers(clock.labels, period)
     request.note(f"Each value is the {how} of a calendar {period}.")
-    if left_out:
+    if left_out := int((~np.isin(numbers, numbers[ends])).sum()):
         request.note(f"Left out {counted(left_out, 'observation')} in incomplete {period}s.")
-    if how == "sum" and x.time.attrs.get("spacing") == "position":
+    if how == "sum" and clock.unit == "position":
         request.note(f"Dropped dates add nothing to the sum of their {period}.")
-    attrs = {"spacing": "position"} if (np.diff(numbers) > 1).any() else {}
-    return whole.drop_vars("time").assign_coords(time=("time", starts.astype("M8[s]"), attrs))
+    totals = aggregate(x, period, how).to_numpy()
+    if len(known := np.flatnonzero(np.isfinite(totals))):
+        ends = ends[(ends >= known[0]) & (ends <= known[-1])]
+    starts, dropped = period_starts(clock.labels[ends], period), (np.diff(numbers[ends]) > 1).any()
+    return _series(totals[ends], starts, bool(dropped), x.name, x.attrs)
 
 
 def _check(values: Floats, labels: Array, log: bool) -> None:
-    if len(values) < FEWEST:
+    known = values[~np.isnan(values)]
+    if (absent := len(values) - len(known)) > _MOST_ABSENT * len(values):
         raise SeriesError(
-            f"the series has {counted(len(values), 'observation')}, and an analysis needs at "
+            f"the series has gaps in {absent:,} of its {len(values):,} times, and may have "
+            f"{_MOST_ABSENT:.0%}: use a fuller stretch, or give {option('missing', 'interpolate')} "
+            f"or {option('missing', 'drop')}"
+        )
+    if len(known) < FEWEST:
+        raise SeriesError(
+            f"the series has {counted(len(known), 'observation')}, and an analysis needs at "
             f"least {FEWEST}: use a longer series, or one of a higher frequency"
         )
     if len(values) > MOST:
@@ -131,22 +177,13 @@ def _check(values: Floats, labels: Array, log: bool) -> None:
             f"the series has {len(values):,} observations, and an analysis takes at most {MOST:,}: "
             f"take it to weeks or months with {option('calendar')}, or aggregate it first"
         )
-    if np.ptp(values) == 0:
+    if np.ptp(known) == 0:
         raise SeriesError("the series is constant: there is nothing to test or to forecast")
-    if log and values.min() <= 0:
+    if log and known.min() <= 0:
         at = int((values <= 0).argmax())
         raise SeriesError(
             f"logs need positive values, and the series is {values[at]:g} at "
             f"{show_time(labels[at])}: leave out {option('log')}"
         )
-    if not log and not _SMALLEST < np.ptp(values) < _LARGEST:
-        raise SeriesError(f"the series spans {np.ptp(values):g}: express it in other units")
-
-
-def _grid(labels: Array, request: Request) -> Clock:
-    clock = read_clock(labels)
-    if 4 * clock.skipped <= len(labels):
-        return clock
-    request.note("The times are irregular, so those of the forecasts are only approximate.")
-    step = (labels[-1] - labels[0]) / (len(labels) - 1)
-    return Clock(labels, "number", step, np.arange(len(labels)))
+    if not log and not _SMALLEST < np.ptp(known) < _LARGEST:
+        raise SeriesError(f"the series spans {np.ptp(known):g}: express it in other units")

@@ -16,6 +16,7 @@ from aggstudy.changepoint.parameters import (
     cusum_squares_test,
     score_cusum_test,
 )
+from aggstudy.changepoint.shifts import BrokenLine, SeveralShifts, SlopeLR
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks
 
@@ -28,6 +29,9 @@ TESTS: dict[str, tuple[Callable[..., ChangeTest], tuple[str, ...]]] = {
     "cusum-lee-wei": (partial(Cusum, "lee-wei"), ("at",)),
     "cusum-hac": (partial(Cusum, "hac"), ("at",)),
     "cusum-known": (partial(Cusum, "known"), ("at",)),
+    "shifts": (SeveralShifts, ()),
+    "lr-slope": (SlopeLR, ()),
+    "bend": (BrokenLine, ()),
     "cusum-squares": (CusumOfSquares, ("p", "scale")),
     "score-cusum": (ScoreCusum, ("p",)),
     "acf-cusum": (AcfCusum, ("lags", "d", "bandwidth", "ar_order")),

@@ -17,6 +17,7 @@ def _option(flag: str, metavar: str | None, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
+@reading.with_flags(missing="keep")
 def analyze(
     file: reading.File,
     output: Annotated[
@@ -42,7 +43,9 @@ def analyze(
     calendar: Annotated[
         str | None,
         _option(
-            "--calendar", "PERIOD", "First take it to whole periods: week, month, quarter or year."
+            "--calendar",
+            "PERIOD",
+            "First take it to whole periods: day, week, month, quarter or year.",
         ),
     ] = None,
     frequency: Annotated[
@@ -70,44 +73,22 @@ def analyze(
         int | None, _option("--bootstrap", "B", "Draws; 1999, or fewer for a long series.")
     ] = None,
     seed: Annotated[int, _option("--seed", "SEED", "The seed of the draws; 0.")] = 0,
-    column: reading.Column = None,
-    time: reading.Time = None,
-    where: reading.Where = None,
-    missing: reading.Missing = "error",
-    missing_code: reading.MissingCode = None,
-    repeated: reading.Repeated = "error",
-    rows: reading.Rows = None,
-    date_format: reading.DateFormat = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
+    *,
+    read: reading.Reader,
 ) -> None:
     """Did your series change, when, and at which frequency should it be forecast?"""
     outputs, orders = output or [], _orders(m)
     _check_outputs(outputs, file, overwrite)
 
     from aggstudy import analysis
+    from aggstudy.cli.warming import compiling_ahead
     from aggstudy.io.netcdf import save
     from aggstudy.studies.progress import compile_notice
     from aggstudy.views.report import report
 
-    with compile_notice():
-        x = reading.read_file(
-            file,
-            column=column,
-            time=time,
-            where=where,
-            missing=missing,
-            missing_code=missing_code,
-            repeated=repeated,
-            rows=rows,
-            date_format=date_format,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-        )
+    with compile_notice(), compiling_ahead():
         result = analysis.analyze(
-            x,
+            read(file),
             orders,
             how=how,
             log=log,

@@ -1,4 +1,4 @@
-"""Moves far beyond the usual ones: spikes, which come back, and jumps, which need not."""
+"""Moves far beyond the usual ones: spikes, lasting jumps and turning points."""
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -7,6 +7,9 @@ from aggstudy.kernels.compiled import Bools, Floats
 
 # Standard deviations. Noise with normal tails reaches them once in some 100,000 values.
 _SPIKE, JUMP = 4.5, 5.0
+# A lasting jump has one move this surprising, and its others half so. It spans this share of the
+# series' range, and half of it is still there over so many values.
+_HUGE, _PART, _SHARE, _STAY = 6.0, 3.0, 0.2, 12
 _PER_MEDIAN, _NEARBY = 1.4826, 21
 
 
@@ -31,6 +34,83 @@ def find_spikes(y: Floats) -> Bools:
 
 def surprises(y: Floats) -> Floats:
     """How far each move is from those nearby, in standard deviations of the usual moves."""
-    moves = np.diff(y)
-    moves = moves - median_filter(moves, min(_NEARBY, len(moves)), mode="mirror")
+    moves = _centred(y)
     return np.asarray(moves / np.maximum(usual_size(moves), 1e-9 * np.ptp(y)))
+
+
+def lasting_jumps(y: Floats) -> list[tuple[int, int]]:
+    """The values before each run of moves that is huge and stays, and the moves in that run."""
+    scores, found = surprises(y), []
+    signs = np.sign(scores) * (np.abs(scores) > _PART)
+    for run in np.split(np.arange(len(scores)), np.flatnonzero(np.diff(signs)) + 1):
+        cut, end = int(run[0]) + 1, int(run[-1]) + 1
+        size, before, after = y[end] - y[cut - 1], y[:cut][-_STAY:], y[end:][:_STAY]
+        huge = np.abs(scores[run]).max() > _HUGE and abs(size) > _SHARE * np.ptp(y)
+        if (
+            huge
+            and min(cut, len(after)) > 2
+            and (np.median(after) - np.median(before)) / size > 0.5
+        ):
+            found.append((cut, len(run)))
+    return found
+
+
+def slides(y: Floats) -> list[tuple[int, int]]:
+    """As `lasting_jumps`, for two fifths of the range crossed in up to a fifth of the time.
+
+    The move is far beyond what so many usual ones add up to, and thrice those on both sides.
+    """
+    n, moves, found = len(y), np.diff(y), []
+    drift = np.median(moves)
+    usual = _PER_MEDIAN * np.median(np.abs(moves - drift))
+    for width in np.unique(np.geomspace(2, max(n // 5, 2), 12).astype(int)).tolist():
+        starts = np.arange(2, n - width - 3)
+        levels = y[(starts + width * np.arange(-1, 3)[:, None]).clip(0, n - 1)]
+        before, size, after = np.abs(np.diff(levels, axis=0))
+        score = np.abs(levels[2] - levels[1] - width * drift) / np.sqrt(width)
+        good = (score > _SPIKE * usual) & (
+            size > np.maximum(0.4 * np.ptp(y), 3 * np.maximum(before, after))
+        )
+        found += [
+            (value, int(at) + 1, width) for value, at in zip(score[good], starts[good], strict=True)
+        ]
+    kept: list[tuple[int, int]] = []
+    for _, cut, width in sorted(found, reverse=True):
+        if all(cut > other + span or other > cut + width for other, span in kept):
+            kept.append((cut, width))
+    return kept
+
+
+def turning_points(y: Floats) -> list[tuple[int, int, int]]:
+    """The index of each great peak or trough, between those where its two slopes start and end.
+
+    Both slopes span a third of the range, and more than a random walk's moves usually add up to
+    over the whole series.
+    """
+    from scipy.signal import find_peaks
+
+    height = max(np.ptp(y) / 3, np.diff(y).std() * np.sqrt(len(y)))
+    # Of two equal peaks with a dip between, each would be as prominent as the other.
+    tilted = y + np.linspace(0, 1e-9 * np.ptp(y), len(y))
+    turns = sorted(
+        int(at) for way in (tilted, -tilted) for at in find_peaks(way, prominence=height)[0]
+    )
+    if not turns:
+        return []
+    # The outer slopes reach to the values that lie furthest from their turns.
+    first = int(np.abs(y[: turns[0]] - y[turns[0]]).argmax())
+    last = turns[-1] + int(np.abs(y[turns[-1] :] - y[turns[-1]]).argmax())
+    ends = [first, *turns, last]
+    return list(zip(ends, turns, ends[2:], strict=False))
+
+
+def swings_in_proportion(y: Floats, logs: Floats) -> bool:
+    """Whether Laplace's law gives the moves a clearly higher likelihood in `logs` than in `y`."""
+    plain, logged = (np.abs(_centred(values)).mean() for values in (y, logs))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return bool(len(y) * (np.log(plain / logged) - logs.mean()) > 1)
+
+
+def _centred(y: Floats) -> Floats:
+    moves = np.diff(y)
+    return np.asarray(moves - median_filter(moves, min(_NEARBY, len(moves)), mode="mirror"))

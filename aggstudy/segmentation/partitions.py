@@ -15,7 +15,7 @@ EXHAUSTIVE, _COARSE = 5000, 2000
 # Pieces that leave less than this share of a series' variance have described it.
 _DESCRIBED = 0.1**2
 # The least price of a parameter. In a short series, BIC's log(n) cuts too many random walks.
-_PRICE = 6.5
+PRICE = 6.5
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Partition:
         n, (_, variance, determinant) = len(self.y), self.errors
         size = (len(self.cuts) + 1) * (2 + self.sloped) + 1
         small = size * (size + 1) / (n - size - 1) if n > size + 1 else 1e6 * size
-        return n * math.log(variance) + determinant + size * max(math.log(n), _PRICE) + small
+        return n * math.log(variance) + determinant + size * max(math.log(n), PRICE) + small
 
     def interval(self, change: int, level: float) -> tuple[int, int]:
         """The first and last cut that the likelihood ratio does not reject (Siegmund, 1988)."""

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,6 +20,7 @@ from aggstudy.segmentation.moves import find_spikes
 from aggstudy.segmentation.partitions import best_partitions, worth_telling
 from aggstudy.segmentation.seasons import (
     FEWEST_CYCLES,
+    checked_period,
     find_period,
     find_seasons,
     waves,
@@ -97,13 +97,16 @@ def segment(
     if min_segment is not None:
         min_segment = checks.whole("min_segment", min_segment, 1 + shapes[-1])
     spikes = count is None if spikes is None else checks.flag("spikes", spikes)
-    period = checked_period(period, 1) if period is not None else None if count is None else 1
+    if period is None:
+        period = None if count is None else 1
+    elif np.ndim(period) or period != 1:
+        period = checked_period(period, "period=1")
     plan = _Plan(shapes, count, min_segment, period, spikes, checks.fraction("level", level))
     x = as_series(x, dim)
     shortest = min_segment or _SHORTEST
     least = max(2 * shortest, _FEWEST) if count is None else max((count + 1) * shortest, 2)
     least = max(least, math.ceil(FEWEST_CYCLES * (period or 1)))
-    if x.ndim == 1 and x.chunks is None and (n := int(x.count())) < least:
+    if x.ndim == 1 and x.chunks is None and (n := np.count_nonzero(~np.isnan(x.data))) < least:
         raise SeriesError(
             f"the series is too short: it has {n} observations, and needs {least} with "
             f"min_segment = {shortest}, count = {count} and period = {period}. Lower those, or use "
@@ -116,18 +119,8 @@ def segment(
     if is_lone(result):
         found = int(result["count"])
         result = result.isel(change=slice(found), segment=slice(found + 1))
-    return result.assign_attrs(shape=shape)
-
-
-def checked_period(value: Any, *also: int) -> float:
-    """The observations in a seasonal cycle, or one of the values that are `also` allowed."""
-    period = checks.numeric("period", value)
-    if period.ndim or not (period in (2, *also) or period >= 3):
-        raise InputError(
-            f"period = {value!r} is not allowed: give the observations in a cycle, 2 or at least "
-            f"3. For no seasons, take {'period=1' if also else 'seasonal=none (--seasonal none)'}"
-        )
-    return float(period)
+    result.attrs["shape"] = shape
+    return result
 
 
 def _outputs(most: int, level: float) -> dict[str, Output]:
@@ -206,7 +199,10 @@ class _Plan:
 
     def _adjusted(self, batch: Batch) -> Floats:
         values, slots = batch.values[:, 0], np.arange(len(batch.values))
-        period = self.period or getattr(batch.clock, "period", None) or find_period(values)
+        period = self.period
+        if period is None and batch.clock is not None and batch.clock.dated:
+            period = batch.clock.period or 1
+        period = period or find_period(values)
         if period == 1:
             return values
         seasons = find_seasons(values, slots, [period], forced=bool(self.period))

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc
 
+from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Floats, Ints
+from aggstudy.labelled import checks
 from aggstudy.segmentation.moves import usual_size
 
 # A longer cycle, or one that is no whole number of observations, gets only the waves it needs.
@@ -17,6 +20,17 @@ _LEVEL, _SEARCH_LEVEL = 1e-3, 1e-4
 
 # The length of each cycle, and how many of its harmonics describe the pattern.
 Seasons = tuple[tuple[float, int], ...]
+
+
+def checked_period(value: Any, none: str) -> float:
+    """The observations in a seasonal cycle. `none` is how to ask for no seasons."""
+    period = checks.numeric("period", value)
+    if period.ndim or not (period == 2 or period >= 3):
+        raise InputError(
+            f"period = {value!r} is not allowed: give the observations in a cycle, 2 or at least "
+            f"3. For no seasons, take {none}"
+        )
+    return float(period)
 
 
 def is_short(cycle: float) -> bool:
@@ -65,26 +79,27 @@ def find_period(y: Floats) -> int:
     return period
 
 
-def pattern(y: Floats, columns: Floats) -> Floats:
+def _pattern(y: Floats, columns: Floats) -> Floats:
     """The seasonal part of `y`, from its moves, so that neither a trend nor a jump enters it."""
     design, moves = np.column_stack([np.diff(columns, axis=0), np.ones(len(y) - 1)]), np.diff(y)
-    inverse = np.linalg.pinv(design)
-    effects = inverse @ moves
-    for _ in range(4):
+    weights = np.ones(len(moves))
+    for _ in range(5):  # Huber's estimate, by reweighting
+        weighted = design.T * weights
+        effects = np.linalg.lstsq(weighted @ design, weighted @ moves)[0]
         left = moves - design @ effects
-        reach = 3 * usual_size(left)
-        effects += inverse @ left.clip(-reach, reach)
+        reach = 3 * usual_size(left) + 1e-12 * np.ptp(moves) + np.finfo(float).tiny
+        weights = reach / np.maximum(np.abs(left), reach)
     return np.asarray(columns @ effects[:-1])
 
 
-def without_seasons(y: Floats, columns: Floats) -> Floats:
-    """`y` less its pattern, or divided by it if that leaves smaller moves."""
+def without_seasons(y: Floats, columns: Floats, may_divide: bool = True) -> Floats:
+    """`y` less its pattern, or divided by it if that leaves it smoother."""
     if not columns.size:
         return y
-    adjusted = [y - pattern(y, columns)]
-    if y.min() > 0:
-        adjusted.append(y / np.exp(pattern(np.log(y), columns)))
-    return min(adjusted, key=lambda values: float(np.abs(np.diff(values)).sum()))
+    adjusted = [y - _pattern(y, columns)]
+    if may_divide and y.min() > 0:
+        adjusted.append(y / np.exp(_pattern(np.log(y), columns)))
+    return min(adjusted, key=lambda values: float(np.abs(np.diff(values, 2)).sum()))
 
 
 def _without_huge_moves(y: Floats) -> Floats:

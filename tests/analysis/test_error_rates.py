@@ -5,40 +5,52 @@ import pytest
 from scipy.signal import lfilter
 
 import aggstudy as ag
+from aggstudy.analysis.battery import Battery
+from aggstudy.analysis.changes import changes_of
+from aggstudy.analysis.settings import Settings
+from aggstudy.analysis.subject import subject_of
 
 pytestmark = pytest.mark.slow
 
-N, CUT = 144, 86
+N, CUT = 200, 120
 AFTER = np.arange(N) >= CUT
 AIRLINE = ag.ARIMA(ma=[-0.4], d=1, seasonal_ma=[-0.6], seasonal_d=1, period=12)
+SETTINGS = Settings(
+    None, "mean", False, None, "monthly", None, "auto", None, None, None, 0.05, 0.95, 199, 0
+)
 
 
-def analyses(series):
-    return [ag.analyze(x, frequency="monthly", bootstrap=199) for x in series]
+def battery(x):
+    """The tests of ``analyze(x, frequency="monthly", bootstrap=199)``, without its forecasts."""
+    subject = subject_of(x, "time", "keep", None, "mean", False)
+    return Battery.of(subject, SETTINGS, SETTINGS.frequency_for(subject))
 
 
-def simulated(model, count, seed):
+def rejects(tests):
+    return np.nanmin(tests.outcome["pvalue_adjusted"]) <= 0.05
+
+
+def simulated(model, seed, count=250):
     return ag.simulate(model, N, count, seed=seed).values
 
 
-def false_alarms(name, series):
-    rate = np.mean([bool(result.changed) for result in analyses(series)])
-    print(f"\n{name}: false alarms {rate:.3f} of {len(series)}")
-    return rate
-
-
 @pytest.mark.parametrize(
-    ("name", "model"),
-    [("AR(1)", ag.ARIMA(ar=[0.8])), ("random walk", ag.ARIMA(d=1)), ("airline", AIRLINE)],
+    ("name", "make"),
+    [
+        ("AR(1) 0.8", lambda: simulated(ag.ARIMA(ar=[0.8]), 201)),
+        ("AR(1) 0.95", lambda: simulated(ag.ARIMA(ar=[0.95]), 202)),
+        ("random walk", lambda: simulated(ag.ARIMA(d=1), 203)),
+        ("line and AR(1)", lambda: simulated(ag.ARIMA(ar=[0.5]), 204) + np.linspace(0, 10, N)),
+        ("airline", lambda: simulated(AIRLINE, 205)),
+        ("t(3) walk", lambda: np.random.default_rng(206).standard_t(3, (250, N)).cumsum(axis=1)),
+        ("IMA", lambda: simulated(ag.ARIMA(d=1, ma=[-0.6]), 207)),
+    ],
 )
-def test_false_alarms_are_at_most_a_tenth(name, model):
-    assert false_alarms(name, simulated(model, 200, seed=1)) <= 0.10
-
-
-def test_hard_cases_stay_within_what_the_manual_warns_of():
-    assert false_alarms("IMA", simulated(ag.ARIMA(d=1, ma=[-0.6]), 200, seed=1)) <= 0.2
-    steps = np.random.default_rng(1).standard_t(3, (200, N))
-    assert false_alarms("heavy-tailed walk", steps.cumsum(axis=1)) <= 0.3
+def test_false_alarms_are_at_most_a_tenth(name, make):
+    found = [(rejects(tests), bool(tests.history.changes)) for tests in map(battery, make())]
+    rate, seen = np.mean(found, axis=0)
+    print(f"\n{name}: false alarms {rate:.3f}, something seen {seen:.3f}")
+    assert rate <= 0.10
 
 
 def autoregression(shocks, phi):
@@ -56,15 +68,11 @@ def autoregression(shocks, phi):
         ("AR 0.5, shocks doubled", "variance", lambda e: autoregression(e * (1 + AFTER), 0.5)),
     ],
 )
-def test_a_plain_change_is_mostly_found_named_and_covered(name, kind, make):
-    results = analyses(make(simulated(ag.ARIMA(), 100, seed=2)))
-    own = [r.isel(change=r.change_kind.values == kind) for r in results]
-    covered = [
-        bool(((r.change_lower <= CUT) & (r.change_upper >= CUT)).any())
-        for r in own
-        if r.sizes["change"]
-    ]
-    power = np.mean([bool(result.changed) for result in results])
-    print(f"\n{name}: found {power:.2f}, named {len(covered)}, covered {np.mean(covered):.2f}")
-    assert len(covered) > len(results) / 2
+def test_a_plain_change_is_mostly_named_and_covered(name, kind, make):
+    batteries = list(map(battery, make(simulated(ag.ARIMA(), 208, 60))))
+    named = [[change for change in changes_of(tests) if change.kind == kind] for tests in batteries]
+    covered = [any(c.lower <= CUT <= c.upper for c in own) for own in named if own]
+    power, listed = np.mean(list(map(rejects, batteries))), len(covered) / len(named)
+    print(f"\n{name}: tested {power:.2f}, listed {listed:.2f}, covered {np.mean(covered):.2f}")
+    assert listed > 0.5
     assert np.mean(covered) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))

@@ -44,7 +44,7 @@ def test_the_nile_falls_after_1898_and_is_not_differenced(nile):
     assert changes(nile) == [("level", np.datetime64("1898"))]
     assert (nile.attrs["differences"], nile.attrs["trend"]) == (0, 0)
     assert nile.change_size.item() == pytest.approx(flow[28:].mean() - flow[:28].mean())
-    assert nile.forecast.sel(m=1, step=1).values == pytest.approx(flow[28:].mean())
+    assert nile.forecast.sel(m=1, step=10).values == pytest.approx(flow[28:].mean(), rel=1e-3)
     assert nile.statistic.sel(m=1, test="lr") == pytest.approx(ag.lr_test(flow).statistic.item())
 
 
@@ -138,8 +138,8 @@ def test_aggregates_models_and_forecasts_are_those_of_the_public_functions(autor
     direct = own.sel(source="direct")
     order = (int((direct.ar != 0).sum()), 0, int((direct.ma != 0).sum()))
     expected = {
-        "disaggregate": ag.forecast(x, fit, 8, 3, align="calendar"),
-        "aggregate": ag.forecast(quarters, ag.fit(quarters, order), 8),
+        "disaggregate": ag.forecast(x, fit, 8, 3, align="calendar", estimated_mean=True),
+        "aggregate": ag.forecast(quarters, ag.fit(quarters, order), 8, estimated_mean=True),
     }
     for approach, ahead in expected.items():
         found = own.sel(approach=approach).isel(step=slice(8))
@@ -199,10 +199,23 @@ def test_dropped_dates_keep_the_seasons_in_step():
     assert result.block.values[1] == "blocks of 3 months"
 
 
-def test_an_m_with_too_few_points_is_skipped_with_a_note():
-    result = analyze(dated(noise(72)))
-    assert result.m.values.tolist() == [1, 3]
-    assert "m = 12 was skipped: it leaves 6 points" in result.attrs["notes"]
+def test_an_m_with_too_few_points_is_forecast_but_not_tested():
+    result = analyze(dated(noise(72)), [12, 60], how="sum")
+    assert result.m.values.tolist() == [1, 12]
+    assert "m = 60 was skipped" in result.attrs["notes"]
+    assert result.statistic.sel(m=12).isnull().all()
+    ahead = result.forecast.sel(approach="disaggregate")
+    assert ahead.sel(m=12, step=1) == pytest.approx(ahead.sel(m=1)[:12].sum().item())
+
+
+def test_short_gaps_are_skipped_and_not_filled():
+    x = dated(10 + noise(phi=0.6)).mask(np.isin(T, [30, 31, 100, 177]))
+    result = analyze(x, 3, d=0, trend=False, seasonal="none")
+    fit = ag.fit(x, (1, 0, 0), missing="skip")
+    ahead = ag.forecast(x, fit, 8, missing="skip", estimated_mean=True)
+    np.testing.assert_allclose(result.forecast_upper[0, 0], ahead.upper, rtol=1e-4)
+    np.testing.assert_array_equal(result.series, x)
+    assert not result.changed
 
 
 @pytest.mark.parametrize(("period", "rule"), [("month", "MS"), ("week", "W-MON")])
@@ -229,7 +242,8 @@ def test_an_outlier_is_named_and_is_no_shift():
         (np.ones(50), {}, "constant"),
         (np.arange(50.0), {}, "describe the series exactly"),
         (np.where(T == 7, np.inf, T), {}, "infinite at 8"),
-        (np.where(T == 7, np.nan, noise()), {}, "gaps.*missing='interpolate'"),
+        (np.where(T == 7, np.nan, noise()), {"missing": "error"}, "gaps.*missing='interpolate'"),
+        (np.where(T // 40 == 1, np.nan, noise()), {}, "gaps in 40 of its 180"),
         (xr.DataArray(np.ones((2, 30)), dims=("a", "time")), {}, "one series"),
         (noise(), {"log": True}, "positive values"),
         (noise(), {"log": True, "how": "sum"}, "geometric"),

@@ -5,11 +5,12 @@ import json
 import re
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 from chromium_page import find_chromium, launch
 
 import aggstudy as ag
-from aggstudy.views.report.phrases import digits_for, number
+from aggstudy.views.report.phrases import compared, digits_for, number
 
 HOSTILE = '=1+1<script>alert("$x$")</script>\x1b[2J'
 
@@ -88,8 +89,23 @@ def test_the_advice_follows_the_theory_and_the_data(result):
     assert advice(0.7, 0.7, 0.01).startswith("For blocks of 2 years, a model of the aggregate")
 
 
+def test_an_aggregate_shows_a_change_only_at_its_date(result):
+    assert "Would the aggregates show it? Yes." in str(ag.report(result))
+    edited = result.copy(deep=True)
+    edited.location[1:] = np.datetime64("1887")
+    text = " ".join(str(ag.report(edited)).split())
+    assert "Would the aggregates show it? Not clearly." in text
+    assert "but at another date: after 1887" in text
+
+
 def test_a_forecast_shows_the_digits_that_its_interval_needs():
-    assert number(1_000_003.217, digits_for(1_000_003.217, 4)) == "1000003.2"
+    assert number(1_000_003.217, digits_for(1_000_003.217, 4)) == "1,000,003.2"
+    assert (number(554916155074079), number(12345.6)) == ("554.9 trillion", "12,346")
+    assert [compared(r) for r in (1.001, 0.6, 23.47)] == [
+        "about the same",
+        "40% smaller",
+        "23 times as large",
+    ]
     assert (number(0.0123456), number(-247.78, 3), number(float("nan"))) == ("0.01235", "-248", "-")
 
 

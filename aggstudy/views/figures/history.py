@@ -23,6 +23,7 @@ from aggstudy.views.figures.slices import counted, few_dims, isolated, result_of
 from aggstudy.views.figures.times import date_axis, in_seconds, observed, on_axis, time_title
 
 _BLUE, _RED = PALETTE[:2]
+_TESTED = "last time before a change"
 _FAN = (0.5, 0.8)
 
 
@@ -48,8 +49,8 @@ def series(
     m, how, align, dim
         As in `aggregate`. ``m=[1, 3, 12]`` gives three panels, the series itself first.
     changes : Dataset, DataArray or list of times, optional
-        The result of `find_changes`, whose intervals are shaded, or of a test, or the last times
-        before the changes. If it has the dimension of the panels, each panel shows its own.
+        The result of `segment` or `find_changes`, whose intervals are shaded, or of a test, or the
+        last times before the changes. If it has the dimension of the panels, each shows its own.
     means : bool
         Draw the mean of the values between the changes.
     ax, figure
@@ -78,8 +79,18 @@ def series(
     for axes, panel, (at, intervals) in zip(sheet.axes, panels, breaks, strict=True):
         times, values = observed(panel, dim)
         _draw_series(axes, times, values, _BLUE)
+        untested = _untested(changes, panel[dim])
         for time in at:
-            legend["last time before a change"] = axes.axvline(time, color=_RED, linewidth=1.2)
+            doubted = len(untested) and time in untested
+            name, style = ("change that may be chance", "--") if doubted else (_TESTED, "-")
+            legend[name] = axes.axvline(time, color=_RED, linewidth=1.2, linestyle=style)
+        if (
+            isinstance(changes, xr.Dataset)
+            and "fitted" in changes
+            and panel.coords.get("m", 1) == 1
+        ):
+            fitted = observed(_own(changes["fitted"], panel, dim), dim)
+            (legend["fitted pieces"],) = axes.plot(*fitted, color=INK, lw=1.0)
         for low, high in intervals:
             legend["its interval"] = axes.axvspan(low, high, color=_RED, alpha=0.15, linewidth=0)
         cuts = [0, *np.searchsorted(times, at, side="right"), len(times)]
@@ -88,7 +99,7 @@ def series(
                 level = [np.nanmean(values[low:high])] * 2
                 (legend["mean"],) = axes.plot(times[[low, high - 1]], level, color=INK, lw=1.2)
         axes.margins(x=0.01)
-        date_axis(axes, times)
+        date_axis(axes, x[dim])
     sheet.label(time_title(x[dim]), str(x.attrs.get("units", "")))
     titles = [text.entry(panel, dims) for panel in panels]
     if m is not None:
@@ -151,7 +162,7 @@ def forecast(
             legend["observed"] = _draw_series(axes, *own, INK)
         legend |= _draw_fan(axes, panel, in_seconds(panel[dim].to_numpy()))
         axes.margins(x=0.02)
-        date_axis(axes, panel[dim].to_numpy())
+        date_axis(axes, panel[dim])
     units, name = ("", "") if past is None else (past.attrs.get("units", ""), text.described(past))
     sheet.label(time_title(result[dim]), str(units))
     title = f"Forecasts: {name}" if name else "Forecasts"
@@ -182,7 +193,7 @@ def _own(array: xr.DataArray, panel: xr.DataArray | xr.Dataset, keep: str) -> xr
 
 def _breaks(changes: Any, panel: xr.DataArray, dim: str) -> tuple[Array, list[tuple[Any, Any]]]:
     """The times of the changes of one panel, in order, and their intervals."""
-    clock = panel[dim].to_numpy()
+    clock = panel[dim]
 
     def placed(times: Any) -> Array:
         if isinstance(times, xr.DataArray):
@@ -191,9 +202,16 @@ def _breaks(changes: Any, panel: xr.DataArray, dim: str) -> tuple[Array, list[tu
 
     if not isinstance(changes, xr.Dataset):
         return np.sort(placed([] if changes is None else changes)), []
-    result_of(changes, ["location"], "find_changes() or of a test")
+    result_of(changes, ["location"], "segment(), find_changes() or a test")
     ends = [placed(changes[end]) for end in ("lower", "upper") if end in changes]
     return np.sort(placed(changes["location"])), list(zip(*ends, strict=True))
+
+
+def _untested(changes: Any, clock: xr.DataArray) -> Array:
+    """The times of the changes that a variable ``tested`` marks as false."""
+    if not (isinstance(changes, xr.Dataset) and "tested" in changes):
+        return np.array([])
+    return on_axis(changes["location"][~changes["tested"].to_numpy()], clock)
 
 
 def _history(past: xr.DataArray, panel: xr.Dataset, dim: str, last: int) -> tuple[Array, Floats]:

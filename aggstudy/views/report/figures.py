@@ -38,9 +38,15 @@ def series_picture(result: xr.Dataset) -> Picture:
     ends = {end: result[f"change_{end}"] for end in ("location", "lower", "upper")}
     known = ends["lower"].notnull()
     changes = xr.Dataset({end: at.where(known, ends["location"]) for end, at in ends.items()})
+    changes["tested"] = result["change_evidence"] == "tested"
+    caption = f"The series, and its {aggregates_are(result)} over blocks of m values."
+    # One level or line says little of a series that wanders.
+    if "fitted" in result and (not result.attrs["differences"] or _is_broken(result["fitted"])):
+        changes["fitted"] = result["fitted"]
+        caption += " The pieces describe it without its seasons."
     shown = _aggregates(result).assign_attrs(long_name="the series and its aggregates")
     svg = _drawn(series, 0.9 + 1.35 * result.sizes["m"], shown, changes=changes)
-    return Picture(svg, f"The series, and its {aggregates_are(result)} over blocks of m values.")
+    return Picture(svg, caption)
 
 
 def path_pictures(result: xr.Dataset) -> list[Picture]:
@@ -87,6 +93,13 @@ def efficiency_picture(result: xr.Dataset) -> Picture:
         "The error variance when the series is modelled, over that when it is aggregated first."
     )
     return Picture(_drawn(efficiency, 2.9, own), caption)
+
+
+def _is_broken(fitted: xr.DataArray) -> bool:
+    """Whether `fitted` is more than one line, in its own units or in logs."""
+    with np.errstate(all="ignore"):
+        scales = fitted.to_numpy(), np.log(fitted.to_numpy())
+        return not any(np.ptp(np.diff(y)) <= 1e-9 * np.ptp(y) for y in scales)
 
 
 def _aggregates(result: xr.Dataset) -> xr.DataArray:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from aggstudy.analysis.results import FORMAT
@@ -23,8 +24,10 @@ class Report:
     >>> print(ag.report(ag.analyze(ag.datasets.nile())))
     flow: 100 annual values, 1871 to 1970
     <BLANKLINE>
+    What happened?
+      - The level fell by 248 after 1898 (95% interval: 1896 to 1899). Tested: p ...
+    <BLANKLINE>
     Did it change? Yes (p ..., allowing for 18 tests).
-      - The level fell by 248 after 1898 (95% interval: 1896 to 1899).
     ...
     """
 
@@ -137,7 +140,17 @@ def report(result: xr.Dataset) -> Report:
     whole = {"time", "m", "test", "change", "source", "approach", "step"} <= set(result.dims)
     if not whole or result["m"][0] != 1:
         raise InputError("a report needs the whole analysis: give it without selecting from it")
-    return Report(result.compute())
+    return Report(_completed(result.compute()))
+
+
+def _completed(result: xr.Dataset) -> xr.Dataset:
+    """An analysis of version 0.1 lists tested changes alone, and only their sizes."""
+    if "change_evidence" in result:
+        return result
+    unknown = xr.full_like(result["change_size"], np.nan)
+    evidence = "change", np.full(result.sizes["change"], "tested")
+    result = result.assign(change_evidence=evidence, change_before=unknown, change_after=unknown)
+    return result.assign_attrs(changes_in_logs=result.attrs["log"])
 
 
 def _base64(content: str | bytes) -> str:

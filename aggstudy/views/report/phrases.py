@@ -3,9 +3,13 @@
 import math
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from aggstudy.analysis.frequency import time_name
+from aggstudy.kernels.compiled import Floats
+from aggstudy.labelled.clock import as_index
+from aggstudy.labelled.frequency import time_name
 
 TESTS = {
     "lr": "likelihood ratio",
@@ -17,17 +21,33 @@ TESTS = {
     "score-cusum": "score CUSUM",
     "acf-cusum": "autocovariance CUSUM",
 }
+_LARGE = ("million", "billion", "trillion")
 APPROACHES = {"disaggregate": "model, then aggregate", "aggregate": "aggregate, then model"}
 
 
 def number(value: Any, digits: int = 4) -> str:
-    """`value` to so many significant digits, without an exponent unless it is extreme."""
+    """`value` to so many significant digits: 0.01235, 12,346, 554.9 trillion or 1.2e+18."""
     value = float(value)
     if not math.isfinite(value):
         return "-" if math.isnan(value) else str(value)
     if not 1e-4 <= abs(value) < 1e15:
         return f"{value:.{digits}g}"
-    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    power = math.floor(math.log10(abs(value)))
+    if power >= 6 and digits <= power:
+        thousands = power // 3
+        return f"{number(value / 1000**thousands, digits)} {_LARGE[thousands - 2]}"
+    return f"{value:,.{max(digits - 1 - power, 0)}f}"
+
+
+def compared(ratio: float) -> str:
+    """How one size stands to another: 12% smaller, 40% larger or 23 times as large."""
+    if ratio >= 2:
+        return f"{number(ratio, 2)} times as large" if ratio < 1e6 else "far larger"
+    if ratio < 0.05:
+        return "over 95% smaller"
+    if abs(ratio - 1) < 0.005:
+        return "about the same"
+    return f"{abs(ratio - 1):.0%} {'larger' if ratio > 1 else 'smaller'}"
 
 
 def digits_for(value: Any, spread: Any) -> int:
@@ -61,6 +81,14 @@ def between(result: xr.Dataset, lower: str, upper: str) -> str:
     """The interval in two variables of a slice of the result."""
     ends = when(result, lower), when(result, upper)
     return ends[0] if ends[0] == ends[1] else f"{ends[0]} to {ends[1].removeprefix('t = ')}"
+
+
+def positions(result: xr.Dataset, times: Any) -> Floats:
+    """Where `times` lie in the series; NaN for a missing one."""
+    labels = np.ravel(np.asarray(times))
+    known, found = ~pd.isna(labels), np.full(len(labels), np.nan)
+    found[known] = result.indexes["time"].get_indexer(as_index(labels[known]))
+    return found
 
 
 def block(own: xr.Dataset) -> str:

@@ -7,16 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from aggstudy.analysis.frequency import UNKNOWN
+from aggstudy.labelled.frequency import UNKNOWN, time_name
+from aggstudy.labelled.series import clock_of
+from aggstudy.views.report.changes import shown, told
 from aggstudy.views.report.phrases import (
     aggregates_are,
     along,
-    between,
     block,
+    compared,
     digits_for,
     number,
     p_is,
     percent,
+    positions,
     when,
 )
 from aggstudy.views.text import printable
@@ -40,17 +43,23 @@ def headline(result: xr.Dataset) -> str:
     """How long the series is, and what it spans."""
     frequency = result.attrs["frequency"]
     kind = "values" if frequency == UNKNOWN.name else f"{frequency} values"
-    first, last = (when(result.isel(time=end), "time") for end in (0, -1))
-    return f"{result.sizes['time']:,} {kind}, {first} to {last}"
+    first, last = (
+        time_name(label, frequency) for label in clock_of(result["series"]).labels[[0, -1]]
+    )
+    return f"{int(result['series'].count()):,} {kind}, {first} to {last}"
 
 
 def sections(result: xr.Dataset) -> list[Section]:
     """The questions that an analysis answers."""
     done = [*result.attrs["notes"].splitlines(), *result.attrs["preparation"].splitlines()]
+    happened = [told(change) for change in along(result, "change")]
+    cautions = result.attrs["cautions"].splitlines()
     return [
+        *([Section("changes", "What happened?", "", happened)] if happened else []),
         _verdict(result),
         *([_visibility(result)] if result.sizes["m"] > 1 and result["changed"] else []),
         _forecasting(result),
+        *([Section("cautions", "What calls for care?", "", cautions)] if cautions else []),
         _model(result),
         Section("preparation", "What was done first?", "", done),
     ]
@@ -75,37 +84,18 @@ def as_text(result: xr.Dataset, width: int = 100) -> str:
     return "\n\n".join(parts)
 
 
-def change_size(change: xr.Dataset) -> str:
-    """What one change did, as the start of a sentence."""
-    kind, size = change["change_kind"].item(), float(change["change_size"])
-    verb, log = "rose" if size > 0 else "fell", change.attrs["log"]
-    if kind == "level":
-        return (
-            f"The level {verb} by {f'{abs(math.expm1(size)):.1%}' if log else number(abs(size), 3)}"
-        )
-    if kind == "slope":
-        amount = f"{number(100 * abs(size), 3)} percentage points" if log else number(abs(size), 3)
-        return f"The {'growth' if log else 'slope'} {verb} by {amount} an observation"
-    if kind == "variance":
-        return f"The shocks became {number(size, 3)} times as large"
-    return "The dependence on the past changed"
-
-
 def _verdict(result: xr.Dataset) -> Section:
     count, alpha = int(result["pvalue"].count()), result.attrs["alpha"]
-    evidence = f"{p_is(result['overall_pvalue'])}, allowing for {count} tests"
-    points = []
-    for change in along(result, "change"):
-        span = between(change, "change_lower", "change_upper")
-        interval = f"{percent(result.attrs['level'])} interval: {span}"
-        points.append(
-            f"{change_size(change)} after {when(change, 'change_location')} "
-            f"({'no interval can be given' if span == '-' else interval})."
-        )
+    evidence, points = f"{p_is(result['overall_pvalue'])}, allowing for {count} tests", []
+    wanders = result.attrs["differences"] or result.attrs["seasonal"] == "moving"
     if result["changed"]:
         answer = f"Yes ({evidence})."
         if _grows_with_level(result):
             points.append("The swings grow with the level, so logs may suit it better: try --log.")
+    elif result.sizes["change"]:
+        answer = f"It moved as told above, but not significantly at {percent(alpha)} ({evidence})."
+        if wanders:
+            points.append("The series wanders, and wandering alone can make such moves.")
     else:
         but = ", apart from a steady trend," if result.attrs["trend"] else ""
         answer = f"No change{but} was found at the {percent(alpha)} level ({evidence})."
@@ -118,42 +108,30 @@ def _verdict(result: xr.Dataset) -> Section:
                 f"{when(best, 'location')}. Its test alone has {p_is(best['pvalue'])}, which "
                 "among so many tests may well be chance."
             )
-    points += result.attrs["cautions"].splitlines()
-    wanders = result.attrs["differences"] or result.attrs["seasonal"] == "moving"
-    if wanders and "level" not in result["change_kind"].to_numpy():
-        points.append("The series wanders, so only a large and abrupt shift in level would show.")
+        if wanders:
+            points.append("The series wanders, so only a large and abrupt shift would show.")
     return Section("verdict", "Did it change?", answer, points)
 
 
 def _grows_with_level(result: xr.Dataset) -> bool:
     """Whether every change in the variance goes the way of the level, which moves by half."""
     series, variance = result["series"], result["change_kind"].to_numpy() == "variance"
-    if result.attrs["log"] or series.min() <= 0 or not variance.any():
+    if result.attrs["changes_in_logs"] or series.min() <= 0 or not variance.any():
         return False
-    cuts = np.searchsorted(series["time"], result["change_location"][variance], side="right")
-    means = np.array([part.mean() for part in np.split(series.to_numpy(), cuts)])
+    cuts = positions(result, result["change_location"])[variance].astype(int) + 1
+    means = np.array([np.nanmean(part) for part in np.split(series.to_numpy(), cuts)])
     agree = (means[1:] > means[:-1]) == (result["change_size"].to_numpy()[variance] > 1)
     return bool(agree.all() and means.max() > 1.5 * means.min())
 
 
 def _visibility(result: xr.Dataset) -> Section:
-    points, shows = [], []
-    for own in along(result, "m")[1:]:
-        for kind in dict.fromkeys(result["change_kind"].to_numpy().tolist()):
-            pvalues = own["pvalue_within_m"].where(own["kind"] == kind)
-            rejecting = np.flatnonzero(pvalues <= result.attrs["alpha"])
-            if len(rejecting):
-                # The tests of a kind come in the order of how well they date a change.
-                time = when(own.isel(test=rejecting[0]), "location")
-                verdict = f"shows, after {time} ({p_is(pvalues.min())})"
-            elif pvalues.count():
-                verdict = f"is not significant ({p_is(pvalues.min())})"
-            else:
-                verdict = "cannot be tested"
-            shows.append(len(rejecting) > 0)
-            points.append(f"In {block(own)}, a change in the {kind} {verdict}.")
+    tested = result["change_kind"].to_numpy()[result["change_evidence"].to_numpy() == "tested"]
+    kinds = dict.fromkeys(tested.tolist())
+    found = [shown(result, own, kind) for own in along(result, "m")[1:] for kind in kinds]
+    shows = [shows for shows, _ in found if shows is not None]
     answer = "Yes." if all(shows) else "In part." if any(shows) else "Not clearly."
-    return Section("aggregates", "Would the aggregates show it?", answer, points)
+    answer = answer if shows else "They are too short to tell."
+    return Section("aggregates", "Would the aggregates show it?", answer, [t for _, t in found])
 
 
 def _forecasting(result: xr.Dataset) -> Section:
@@ -164,28 +142,26 @@ def _forecasting(result: xr.Dataset) -> Section:
         fine, coarse = own["rolling_rmse"].to_numpy()
         text = f"{block(own).capitalize()}: {_next(own)}."
         if math.isfinite(loss):
-            added = f"{loss:.0%}" if loss >= 0.005 else "next to nothing"
-            text += f" In theory, aggregating first adds {added} to its error variance."
+            text += f" In theory, aggregating first leaves its error variance {compared(1 + loss)}."
         if (origins := int(own["rolling_origins"])) < _FEWEST_ORIGINS or not fine > 0:
-            text += f" There are too few past forecasts ({origins}) to check that."
+            text += " There are too few past forecasts to check that."
         else:
             significant = bool(own["rolling_pvalue"] <= result.attrs["alpha"])
             excess = (coarse / fine) ** 2 - 1
-            text += (
-                f" In {origins} past forecasts it {'added' if excess >= 0 else 'took off'} "
-                f"{abs(excess):.0%}"
-            )
-            text += (
-                f" ({p_is(own['rolling_pvalue'])})." if significant else ", which may be chance."
-            )
+            text += f" In {origins} past forecasts it was {compared(1 + excess)}"
+            if significant:
+                text += f" ({p_is(own['rolling_pvalue'])})."
+            elif -0.5 < excess < 1:
+                text += ", which may be chance." if abs(excess) >= 0.005 else "."
+            else:
+                text += ", mostly through a few large errors."
             better += [block(own)] if significant and excess < 0 else []
             loses |= significant and excess > 0
         loses |= not loss <= _SMALL_LOSS
         points.append(text)
-    if (factor := result.attrs["variance_factor"]) != 1:
+    if abs((factor := result.attrs["variance_factor"]) - 1) > _SMALL_LOSS:
         points.append(
-            f"The intervals use the variance since its last change, {number(factor, 2)} times "
-            "the model's."
+            f"The intervals use the latest variance. Beside the model's, it is {compared(factor)}."
         )
     if "dynamics" in result["change_kind"].to_numpy():
         points.append("One model spans the change: a fit to the later values may forecast better.")
@@ -219,10 +195,11 @@ def _model(result: xr.Dataset) -> Section:
     implied = result.sel(source="implied")
     orders = [own["equation"].item().partition(":")[0] for own in along(implied, "m")]
     points = [
-        f"For {block(own)} it implies {order}; a direct fit gives "
-        f"{own['equation'].sel(source='direct').item().partition(':')[0]}."
+        f"For {block(own)} it implies {order}; {_direct(own.sel(source='direct'))}."
         for own, order in zip(along(result, "m")[1:], orders[1:], strict=True)
     ]
+    if result.attrs.get("averaged_with_airline"):
+        points.insert(0, "Its forecasts are averaged with the airline model's, which is safer.")
     misfits = [own for own in along(implied, "m") if own["ljung_box_pvalue"] < _MISFIT]
     if misfits:
         points.append(
@@ -232,3 +209,9 @@ def _model(result: xr.Dataset) -> Section:
     elif implied["ljung_box_pvalue"].count():
         points.append(f"Its residuals pass the Ljung-Box check at the {percent(_MISFIT)} level.")
     return Section("models", "Which model fits?", f"{orders[0]}.", points)
+
+
+def _direct(own: xr.Dataset) -> str:
+    if own["sigma2"].isnull():
+        return "there is no direct fit"
+    return f"a direct fit gives {own['equation'].item().partition(':')[0]}"

@@ -5,12 +5,15 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from aggstudy.labelled.clock import show_time
+from aggstudy.labelled.series import clock_of
 from aggstudy.views.report import phrases
+from aggstudy.views.report.changes import change_size
 from aggstudy.views.report.phrases import along, between, block, number, probability, when
-from aggstudy.views.report.summary import as_text, change_size
+from aggstudy.views.report.summary import as_text
 from aggstudy.views.text import Table
 
 Record = dict[str, Any]
@@ -20,7 +23,8 @@ _RECORDS = {
     "changes": (
         ("change",),
         "change_location",
-        "change_kind change_start change_lower change_upper change_size change_pvalue",
+        "change_kind change_start change_lower change_upper change_size change_pvalue "
+        "change_evidence change_before change_after",
     ),
     "tests": (
         ("m", "test"),
@@ -66,13 +70,14 @@ def records(result: xr.Dataset, name: str) -> list[Record]:
 def document(result: xr.Dataset) -> Record:
     """All but the series and the paths, as JSON holds it."""
     attrs = {key: _plain(np.asarray(value)[()]) for key, value in result.attrs.items()}
+    times = clock_of(result["series"]).labels
     return {
         **attrs,
-        **{key: bool(attrs[key]) for key in ("log", "trend")},
+        **{key: bool(attrs[key]) for key in ("log", "trend", "changes_in_logs")},
         **{key: attrs[key].splitlines() for key in ("preparation", "notes")},
         "observations": result.sizes["time"],
-        "start": _plain(result["time"].to_numpy()[0]),
-        "end": _plain(result["time"].to_numpy()[-1]),
+        "start": _plain(times[0]),
+        "end": _plain(times[-1]),
         "m": result["m"].to_numpy().tolist(),
         "changed": bool(result["changed"]),
         "overall_pvalue": float(result["overall_pvalue"]),
@@ -92,17 +97,18 @@ def exported(result: xr.Dataset, name: str) -> str:
 
 
 def change_table(result: xr.Dataset) -> Table:
-    """The changes behind the verdict."""
+    """The changes, tested or only seen."""
     rows = [
         [
             when(own, "change_location"),
             between(own, "change_lower", "change_upper"),
-            change_size(own),
+            change_size(own).removesuffix(","),
+            own["change_evidence"].item(),
             probability(own["change_pvalue"]),
         ]
         for own in along(result, "change")
     ]
-    return Table(["after", "interval", "change", "p of its kind"], rows)
+    return Table(["after", "interval", "change", "evidence", "p of its kind"], rows)
 
 
 def battery_tables(result: xr.Dataset) -> list[Table]:
@@ -120,7 +126,8 @@ def battery_tables(result: xr.Dataset) -> list[Table]:
             "-" if own["statistic"].isnull() else f"{float(own['statistic']):.2f}",
         ]
 
-    return _for_each_m(result, header, lambda own: map(row, along(own, "test")))
+    tested = result.isel(m=result["statistic"].notnull().any("test").to_numpy())
+    return _for_each_m(tested, header, lambda own: map(row, along(own, "test")))
 
 
 def model_table(result: xr.Dataset) -> Table:
@@ -168,7 +175,8 @@ def forecast_tables(result: xr.Dataset, most: int = 60) -> list[Table]:
             cells = [when(own[["forecast_time"]].isel(step=step), "forecast_time")]
             for point, low, high in np.array(ends)[..., step].T:
                 digits = phrases.digits_for(point, high - low)
-                cells += [number(point, digits), f"{number(low, digits)} to {number(high, digits)}"]
+                interval = f"{number(low, digits)} to {number(high, digits)}"
+                cells += [number(point, digits), "-" if np.isnan(point) else interval]
             yield cells
 
     names = product(phrases.APPROACHES.values(), (False, True))
@@ -192,7 +200,9 @@ def _for_each_m(result: xr.Dataset, header: list[str], rows: Callable[..., Any])
 def _plain(value: Any) -> Any:
     if np.ndim(value):
         return [_plain(item) for item in value]
-    if isinstance(value, np.datetime64):
-        return None if np.isnat(value) else show_time(value)
+    if pd.isna(value):
+        return None
+    if isinstance(value, np.datetime64) or hasattr(value, "isoformat"):
+        return show_time(value)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not np.isfinite(value) else value

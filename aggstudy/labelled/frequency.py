@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from aggstudy.labelled.clock import Clock, show_time
+from aggstudy.labelled.calendar import step_in_days
+from aggstudy.labelled.clock import Clock, dates_of, show_time
 
-_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -46,25 +47,23 @@ FREQUENCIES = {
         Frequency("hourly", "hour", (24, 168), (1, 24, 168), {24: "days", 168: "weeks"}),
     )
 }
-_BY_MONTHS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
-_BY_HOURS = {1: "hourly", 24: "daily", 168: "weekly"}
+_BY_PERIOD: dict[str, dict[int | None, str]] = {
+    "month": {None: "annual", 2: "half-yearly", 4: "quarterly", 12: "monthly"},
+    "business": {5: "business-daily"},
+    "duration": {52: "weekly", 7: "daily", 24: "hourly"},
+}
 
 
 def frequency_of(clock: Clock) -> Frequency:
     """The frequency that the dates show."""
-    name = None
-    if clock.unit == "month":
-        name = _BY_MONTHS.get(clock.step)
-    elif clock.unit == "business" and clock.step == 1:
-        name = "business-daily"
-    elif clock.unit == "duration":
-        name = _BY_HOURS.get(clock.step / _HOUR)
-        if name is None and not _DAY % clock.step:
-            day = int(_DAY // clock.step)
-            hours = {day // 24: "hours"} if day % 24 == 0 else {}
-            named = {**hours, day: "days"}
-            return Frequency("intraday", "observation", (day, 7 * day), (1, *named), named)
-    return FREQUENCIES.get(name or "", UNKNOWN)
+    period = clock.period
+    name = _BY_PERIOD.get(clock.unit, {}).get(period)
+    if name and (period or clock.step == 12):
+        return FREQUENCIES[name]
+    if period and clock.unit == "duration" and step_in_days(clock) < 1:
+        named = {**({period // 24: "hours"} if period % 24 == 0 else {}), period: "days"}
+        return Frequency("intraday", "observation", (period, 7 * period), (1, *named), named)
+    return UNKNOWN
 
 
 def with_period(period: float) -> Frequency:
@@ -76,14 +75,14 @@ def with_period(period: float) -> Frequency:
 def time_name(label: Any, frequency: str) -> str:
     """A time as its frequency has it: 1898, 1972 Q3, Jan 1983, 2001-12-29 or t = 235."""
     label = np.asarray(label)[()]
-    if label != label:
+    if pd.isna(label):
         return "-"
-    if not isinstance(label, np.datetime64):
+    if (dates := dates_of(np.array([label]))) is None:
         return f"t = {label:.10g}"
-    year, month = divmod(int(label.astype("M8[M]").astype(np.int64)) + 1970 * 12, 12)
+    year, month = divmod(int(dates.months[0]) + 1970 * 12, 12)
     return {
-        "annual": str(year),
-        "half-yearly": f"{year} H{month // 6 + 1}",
-        "quarterly": f"{year} Q{month // 3 + 1}",
-        "monthly": f"{_MONTHS[month]} {year}",
+        "annual": f"{year:04}",
+        "half-yearly": f"{year:04} H{month // 6 + 1}",
+        "quarterly": f"{year:04} Q{month // 3 + 1}",
+        "monthly": f"{_MONTHS[month]} {year:04}",
     }.get(frequency, show_time(label).replace("T", " "))

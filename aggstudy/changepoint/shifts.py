@@ -1,19 +1,20 @@
-"""Two tests by least squares, for changes that pass for a unit root with the test for one shift."""
+"""Tests for the changes in the mean that pass for a unit root with the test for one shift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aggstudy.changepoint.autocovariance import difference
 from aggstudy.changepoint.autoregression import select
 from aggstudy.changepoint.base import ChangeTest
+from aggstudy.changepoint.bootstrap import RESIDUAL, WILD
+from aggstudy.changepoint.mean import EstimatedLR
 from aggstudy.kernels.autoregression import standardise
 from aggstudy.kernels.compiled import Floats, Ints, floats, ints
 from aggstudy.kernels.step import SHORTEST, add_step
 from aggstudy.labelled.batch import Batch, Results
 
-MOST = 4
-# What a further step must take off BIC, to be more than the best of many places to put one.
-PRICE = 15.0
+_MOST = 4
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class SeveralShifts(ChangeTest):
     title = "several shifts"
     null = "the mean is constant"
     alternative = "the mean shifts two to four times"
+    schemes = (WILD, RESIDUAL)
+
+    @property
+    def cost(self) -> float:
+        return 100.0
 
     @property
     def min_length(self) -> int:
@@ -43,39 +49,55 @@ class SeveralShifts(ChangeTest):
 
 
 @dataclass(frozen=True)
-class BrokenLine(ChangeTest):
-    """What one bend in a straight line takes off an autoregression's BIC. There is no path.
+class SlopeLR(ChangeTest):
+    """The likelihood ratio test of the differences, unless the series is `differenced` already."""
 
-    It is given the differences of the series, as the other test of the slope is.
-    """
+    differenced: bool = False
 
-    title = "broken line"
+    title = "likelihood ratio of differences"
     null = "the slope is constant"
     alternative = "the slope changes once, at an unknown time"
+    schemes = (WILD, RESIDUAL)
 
     @property
     def min_length(self) -> int:
-        return 3 * SHORTEST
+        return 3 * SHORTEST + self.differences
+
+    @property
+    def cost(self) -> float:
+        return EstimatedLR().cost
+
+    @property
+    def differences(self) -> int:
+        return int(not self.differenced)
+
+    def stationary_form(self, batch: Batch) -> tuple[ChangeTest, Batch]:
+        values = difference(batch.values, self.differences)
+        return replace(self, differenced=True), replace(batch, values=values)
 
     def statistics(self, batch: Batch, path: Floats) -> Results:
-        cuts, straight, broken = _bends(batch.values)
+        statistic, location = self._scan(self.stationary_form(batch)[1], path[self.differences :])
+        return {"statistic": statistic, "location": location + self.differences}
+
+    def _scan(self, differences: Batch, path: Floats) -> tuple[Floats, Floats]:
+        found = EstimatedLR().statistics(differences, path)
+        np.abs(path, out=path)
+        return found["statistic"], found["location"]
+
+
+@dataclass(frozen=True)
+class BrokenLine(SlopeLR):
+    """What one bend in a straight line takes off an autoregression's BIC. There is no path."""
+
+    title = "broken line"
+
+    def _scan(self, differences: Batch, path: Floats) -> tuple[Floats, Floats]:
+        cuts, straight, broken = _bends(differences.values)
         gain = select(floats(straight))[2] - select(floats(broken))[2]
-        return {"statistic": np.maximum(gain, 0.0), "location": cuts - 1.0}
+        return np.maximum(gain, 0.0), cuts - 1.0
 
     def trimmed(self, batch: Batch, margin: int) -> Results:
         return super().trimmed(batch, 0)
-
-
-def best_bend(differences: Floats) -> tuple[int, ...]:
-    """The differences before the bend that fits a series best."""
-    return (int(_bends(differences[:, None])[0][0]),)
-
-
-def best_shifts(values: Floats) -> tuple[int, ...]:
-    """The observations before each step: the best one, and as many more as pay their `PRICE`."""
-    gains, cuts = _steps(values[:, None])
-    profits = np.nan_to_num(gains[:, 0]) - PRICE * np.arange(len(gains))
-    return tuple(cuts[int(profits.argmax())][0].tolist())
 
 
 def _steps(tile: Floats) -> tuple[Floats, list[Ints]]:
@@ -83,7 +105,7 @@ def _steps(tile: Floats) -> tuple[Floats, list[Ints]]:
     z = standardise(floats(tile))[0]
     n, lanes = z.shape
     plain, ends, gains, cuts = select(z)[2], ints(np.tile([0, n], (lanes, 1))), [], []
-    for _ in range(min(n // (2 * SHORTEST), MOST)):
+    for _ in range(min(n // (2 * SHORTEST), _MOST)):
         level, ends = add_step(z, ends)
         gains.append(plain - select(level)[2])
         cuts.append(ends[:, 1:-1])

@@ -1,0 +1,46 @@
+"""Whether pieces describe a series better than a level that wanders beneath noise."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggstudy.errors import AggstudyError
+from aggstudy.estimation import fit
+from aggstudy.estimation.residuals import residuals
+from aggstudy.kernels.compiled import Floats
+from aggstudy.models.arima import model_table
+from aggstudy.segmentation.moves import usual_size
+from aggstudy.segmentation.partitions import PRICE
+
+
+def lead_over_wandering(y: Floats, pieces: xr.Dataset, period: int) -> tuple[float, float]:
+    """What the `pieces` of `y` take off the criterion of an ARIMA(0,1,1) with drift.
+
+    AR(1) errors cannot imitate that model, so `segment` often cuts its series. The second figure is
+    stricter. It clips the innovations at three standard deviations, so that one huge move earns no
+    credit, and with seasons of a `period` it is at most what the pieces add to the airline model.
+    """
+    left = y - pieces["fitted"].to_numpy()
+    cuts = pieces["location"].to_numpy().astype(int)
+    price = PRICE * len(cuts) * (2 + pieces["sloped"].item())
+
+    def lead(rival: Floats, own: Floats, reach: float) -> float:
+        sizes = [np.minimum(np.abs(e), reach * usual_size(e).min()) for e in (rival, own)]
+        worse, better = (max(np.mean(e**2), 1e-18 * y.var()) for e in sizes)
+        return float(len(y) * np.log(worse / better) - price)
+
+    own = np.delete(left[1:] - pieces["phi"].item() * left[:-1], cuts - 1)
+    rival = _innovations(y, (0, 1, 1), mean=True)
+    strict = lead(rival, own, 3.0)
+    if 1 < period <= len(y) // 4:
+        airline = (_innovations(values, (0, 1, 1), (0, 1, 1, period)) for values in (y, left))
+        strict = min(strict, lead(*airline, 3.0))
+    return lead(rival, own, 1e9), strict
+
+
+def _innovations(y: Floats, *orders: Any, **options: Any) -> Floats:
+    try:
+        return residuals(y, model_table(fit(y, *orders, **options)).to_numpy())
+    except AggstudyError:
+        return np.diff(y)
