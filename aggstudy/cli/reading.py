@@ -99,56 +99,6 @@ def _flag(name: str, default: str | None) -> inspect.Parameter:
     return inspect.Parameter(name, keyword, default=default, annotation=annotation)
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
-
-
-Column = Annotated[
-    str | None, _option("--column", "NAME", "The column of values, by name or position from 1.")
-]
-Time = Annotated[
-    str | None, _option("--time", "NAME", "The column of dates, or those of its parts: year,month.")
-]
-Where = Annotated[
-    list[str] | None,
-    _option("--where", "KEY=VALUE", "Pick a series from a long or wide table. Repeatable."),
-]
-Missing = Annotated[
-    str, _option("--missing", "HOW", "Gaps and skipped dates: error, interpolate or drop.")
-]
-MissingCode = Annotated[
-    list[str] | None,
-    _option("--missing-code", "CODE", "A code for a missing value, such as -999. Repeatable."),
-]
-Repeated = Annotated[
-    str, _option("--repeated", "HOW", "Rows with the same date: error, first, last, mean or sum.")
-]
-Rows = Annotated[
-    str | None,
-    _option(
-        "--rows",
-        "FREQUENCY",
-        "Where frequencies are mixed, keep the annual, half-yearly, quarterly, monthly, weekly "
-        "or daily rows.",
-    ),
-]
-DateFormat = Annotated[
-    str | None,
-    _option(
-        "--date-format",
-        "FORM",
-        "dmy, mdy or ymd for 01/02/03; excel or counter for numbers; none to ignore dates.",
-    ),
-]
-Decimal = Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: '.' or ','.")]
-Encoding = Annotated[
-    str | None, _option("--encoding", "NAME", "The text's encoding, such as cp1250.")
-]
-Sheet = Annotated[
-    str | None, _option("--sheet", "NAME", "The sheet of a workbook, by name or position from 1.")
-]
-
-
 def read_file(file: str, **typed: Any) -> "xr.DataArray":
     """Call `read_series` with the options as typed. Each keyword has the same name there."""
     from aggstudy.io.reading import read_series
