@@ -82,7 +82,7 @@ def observations(x: xr.DataArray, dim: str) -> dict[str, str]:
 
     The rule is a number or the coordinate "n", perhaps followed by " // m".
     """
-    times = x[dim].values
+    times = x.get_index(dim)
     thinned = "m" in x.coords and times.dtype.kind == "i" and (np.diff(times) > 1).any()
     whole = "n" if "n" in x.coords else str(times[-1] if thinned else len(times))
     rule = f"{whole} // m" if "m" in x.coords else whole
