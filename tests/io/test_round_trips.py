@@ -31,7 +31,6 @@ def calendar(name):
 LABELS = {
     "zoned, over the repeated hour": hours("Europe/Berlin"),
     "offset": hours(datetime.timezone(datetime.timedelta(hours=5.5))),
-    "dateutil": hours("dateutil/Asia/Tokyo"),
     "utc": hours("UTC"),
     "months": pd.period_range("2020-11", periods=4, freq="M"),
     "fiscal quarters": pd.period_range("1990Q3", periods=4, freq="Q-MAR"),
@@ -60,11 +59,13 @@ LABELS = {
     "extremes": np.array([0, 1, 2**64 - 2, 2**64 - 1], np.uint64),
     "complex": np.array([1j, 2, np.nan, 4], np.complex64),
 }
+if not pd.__version__.startswith("2."):  # which cannot read the zones of the newest dateutil
+    LABELS["dateutil"] = hours("dateutil/Asia/Tokyo")
 
 
 def again(data, path, **options):
     ag.save(data, path)
-    with xr.open_dataset(path, auto_complex=True) as plain:
+    with xr.open_dataset(path, auto_complex=True, decode_timedelta=False) as plain:
         plain.load()
     with ag.load(path, **options) as loaded:
         return loaded.compute()
