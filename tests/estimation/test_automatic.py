@@ -258,3 +258,10 @@ def test_a_trend_among_the_regressors_replaces_the_drift():
     assert (fit.weight > 0).all()
     with pytest.raises(ag.SeriesError, match="collinear"):
         ag.fit(x, "auto", regressors=np.column_stack([x.time, 2 * x.time]))
+
+
+def test_a_long_period_with_gaps_is_fitted_without_restarts():
+    x = dated(seasonal(440, 24), "h").where(np.arange(440) % 50 != 30)
+    fit = ag.fit(x, "auto", missing="skip", max_order=(0, 1))
+    assert (fit.period, fit.seasonal_d) == (24, 1)
+    assert fit.loglik == plain_fit(x, fit, missing="skip", restarts=False).loglik
