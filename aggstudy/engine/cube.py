@@ -68,7 +68,7 @@ class View:
         width = sum(math.prod(sample.shape[1:]) for sample in samples)
         width += sum(array.shape[-1] for array, row in pairs[1:] if row)
         work = math.prod(self.scenario.sizes.values()) * further * self.length
-        work = np.clip(work / max(12, 4 * CPU_COUNT), LEAST_WORK, MOST_WORK)
+        work = np.clip(work / (4 * max(CPU_COUNT, 2)), LEAST_WORK, MOST_WORK)
         series = int(min(work / self.length, MOST_NUMBERS / width) / further)
         cells = MOST_GATHERED // (self.scenario.sizes.get("replicate", 1) * further)
         steps = self._steps(series, cells, tile_lanes(self.length))

@@ -1,6 +1,7 @@
 """The models of aggregates, row by row and over a labelled grid."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from aggstudy.models.table import flat_rows
 from aggstudy.models.weights import Weights, aggregation_orders, block_weights, how_labels
 
 _AGGREGATE = Deferred(aggregate_model_rows)
+_REMEMBERED = 1000  # numbers in a question
 
 
 def aggregate_models(models: Floats, weights: Weights) -> Floats:
@@ -46,6 +48,20 @@ def _usable(row: Floats) -> bool:
 
 
 def _aggregate(models: Floats, weights: Weights) -> Floats:
+    """Every tile of a cell asks for the same few rows, so small answers are remembered."""
+    if models.size + weights.values.size > _REMEMBERED:
+        return _factorised(models, weights)
+    given = floats(weights.values).tobytes(), weights.divisor
+    return _remembered(models.tobytes(), models.shape[1], *given).copy()
+
+
+@lru_cache(maxsize=4096)
+def _remembered(models: bytes, width: int, weights: bytes, divisor: float) -> Floats:
+    table = floats(np.frombuffer(models).reshape(-1, width))
+    return _factorised(table, Weights(floats(np.frombuffer(weights)), divisor))
+
+
+def _factorised(models: Floats, weights: Weights) -> Floats:
     m, held = len(weights.values), np.flatnonzero(weights.values)
     p, q, big_p, big_q, d, big_d, period = np.nan_to_num(models[:, : rows.SIGMA2]).T
     room = 2 * p + d + q + 2 + (big_p + big_q + big_d) * (period + 1)

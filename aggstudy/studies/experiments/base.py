@@ -6,7 +6,6 @@ The runner does the rest: simulation, parts, checkpoints, extension and the resu
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -78,13 +77,7 @@ class Cell:
                 f"{self.method!r} needs the true model, and your own process has none: "
                 "use an ARIMA as [model], or a method that needs no model"
             )
-        return _aggregate(self.model.tobytes(), weights.values.tobytes(), weights.divisor)
-
-
-@lru_cache(maxsize=4096)
-def _aggregate(row: bytes, weights: bytes, divisor: float) -> Floats:
-    block = Weights(floats(np.frombuffer(weights)), divisor)
-    return floats(aggregate_models(floats(np.frombuffer(row))[None], block)[0])
+        return floats(aggregate_models(self.model[None], weights)[0])
 
 
 class Measure(ABC):
