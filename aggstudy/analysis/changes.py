@@ -1,14 +1,18 @@
 """The changes of a series' history with the tests' evidence, and those that the tests add."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from aggstudy.analysis.battery import DATING, TESTS, Battery, kind_of
+from aggstudy.analysis.models import FEWEST_BLOCKS
+from aggstudy.analysis.subject import Blocks
 from aggstudy.changepoint.scans import cuts_of, path_of, scan
-from aggstudy.segmentation.history import Change
+from aggstudy.errors import SeriesError
+from aggstudy.segmentation.history import Change, history_of
 
 SHORTEST_SEGMENT = 15
 
@@ -34,6 +38,25 @@ def changes_of(battery: Battery) -> list[Change]:
         if pvalue <= alpha and not (kind == "dynamics" and any(c.pvalue <= alpha for c in left)):
             found += [replace(change, pvalue=pvalue) for change in _in_noise(battery, cut, name)]
     return sorted(found, key=lambda change: change.cut)
+
+
+def visible(battery: Battery, blocks: Blocks, changes: list[Change]) -> list[bool]:
+    """Whether the history of an aggregate has each change in the mean, to within a block."""
+    totals, own = blocks.of(battery.history.y), []
+    if blocks.m == 1:
+        return [True] * len(changes)
+    if changes and len(totals) >= FEWEST_BLOCKS:
+        with suppress(SeriesError):
+            found = history_of(totals, blocks.ends, (), "auto", battery.settings.level, False)
+            own = [blocks.ends[change.cut - 1] for change in found.changes]
+    return [
+        c.kind in DATING
+        and any(
+            np.fmin(c.lower, c.cut) - blocks.m <= at <= np.fmax(c.upper, c.cut) + blocks.m
+            for at in own
+        )
+        for c in changes
+    ]
 
 
 def _best(battery: Battery, *kinds: str) -> tuple[float, int, int, str]:

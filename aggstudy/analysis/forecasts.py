@@ -23,8 +23,8 @@ from aggstudy.segmentation.seasons import waves
 
 APPROACHES = ["disaggregate", "aggregate"]
 _MOST_ORIGINS, _MOST_CHANGES = 100, 20
-# A longer series gets fixed seasons and fewer refits, since its fits are slow.
-_LONG = 1500
+# Seasons are fixed in a series that is too short for them to move, or so long that fits are slow.
+_FEWEST_CYCLES, _LONG = 2.5, 1500
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ def outlook_of(subject: Subject, battery: Battery, changes: list[Change], ahead:
     """The models, with the long cycles and the firm or recent changes in the mean as regressors."""
     settings, history, x = battery.settings, battery.history, subject.x.to_numpy()
     n, period, t = len(x), battery.period, np.arange(1.0, len(x) + ahead + 1)
-    fixed = settings.seasonal == "fixed" or (n > _LONG and settings.seasonal == "auto")
+    usual = _FEWEST_CYCLES * period <= n <= _LONG
+    fixed = settings.seasonal == "fixed" or (settings.seasonal == "auto" and not usual)
     seasons = tuple(cycle for cycle in history.seasons if fixed or cycle[0] != period)
     columns, recent, doubt = [waves(seasons, subject.slots(ahead))], [], 0.0
     for change in [c for c in changes if c.kind in DATING and c.source != "turn"][-_MOST_CHANGES:]:
@@ -65,7 +66,7 @@ def outlook_of(subject: Subject, battery: Battery, changes: list[Change], ahead:
     shape = (1 if settings.seasonal == "moving" else 0 if fixed else None), 1 if fixed else period
     models = [Model.chosen(x, np.hstack(columns), settings.d, shape, settings.trend)]
     free = settings.d is None and settings.trend is None and shape[0] is None
-    if free and period in (4, 12) and n >= 2.5 * period:
+    if free and period in (4, 12):
         models += filter(None, [Model.tried(x, np.hstack(columns), (0, 1, 1), (0, 1, 1, period))])
 
     squares = residuals(subject.values - models[0].fixed[:n], models[0].row) ** 2

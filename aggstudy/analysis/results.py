@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.analysis.battery import TESTS, Battery, kind_of
+from aggstudy.analysis.changes import visible
 from aggstudy.analysis.subject import Subject
 from aggstudy.changepoint.scans import path_of
 from aggstudy.labelled.frequency import Frequency
@@ -97,7 +98,14 @@ def change_table(subject: Subject, battery: Battery, changes: list[Change]) -> x
         "size": (sizes, "change in the level or the slope, or ratio of standard deviations"),
         "before": (before, "level, slope or spread before, in logs if changes were sought there"),
         "after": (after, "level, slope or spread after, in logs if changes were sought there"),
+        "width": (np.array([c.width for c in changes], int), "observations that the change took"),
         "pvalue": (pvalues, "adjusted p-value of the best test, or more for a lesser change"),
     }
     table = described(**{f"change_{name}": ("change", *item) for name, item in variables.items()})
+    shows = [visible(battery, blocks, changes) for blocks in battery.aggregates]
+    table["change_visible"] = (
+        ("m", "change"),
+        np.array(shows, bool),
+        {"long_name": "whether the aggregate's own history has it"},
+    )
     return table.assign_coords(change=np.arange(1, len(changes) + 1))

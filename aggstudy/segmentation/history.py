@@ -12,7 +12,7 @@ from aggstudy.errors import SeriesError
 from aggstudy.kernels.compiled import Bools, Floats, Ints
 from aggstudy.segmentation.moves import lasting_jumps, slides, swings_in_proportion, turning_points
 from aggstudy.segmentation.pieces import segment
-from aggstudy.segmentation.seasons import Seasons, is_short, waves, without_seasons
+from aggstudy.segmentation.seasons import Seasons, is_short, without_seasons
 from aggstudy.segmentation.wandering import lead_over_wandering
 
 # Errors with a lower AR(1) coefficient do not wander, and pieces that gain more are beyond doubt.
@@ -85,6 +85,10 @@ class History:
         for cut, width in lasting_jumps(y):
             same = [c for c in found if c.kind == "level" and -2 <= c.cut - cut <= width + 1]
             if not (same and self.steady):
+                # Near an end there is no room for a piece, and a steep line takes the jump's place.
+                same += [
+                    c for c in found if 0 < cut - c.cut < len(y) - c.cut <= len(y) ** 0.5 / 2 + 1
+                ]
                 found = [*(c for c in found if c not in same), move(cut, width, "jump")]
         if not self.steady:
             bent = any(change.kind == "slope" for change in found)
@@ -136,17 +140,18 @@ def history_of(
 
     NaN in `values` are gaps. `shape` and `level` are those of `segment`.
     """
-    gaps, columns, values = np.isnan(values), waves(seasons, slots), bridged(values)
+    gaps, values = np.isnan(values), bridged(values)
     period = next((int(cycle) for cycle, _ in seasons if is_short(cycle)), 1)
 
     def on_scale(adjusted: Floats, logs: bool) -> History:
         y = bridged(adjusted, gaps)
-        if np.ptp(np.diff(y)) <= _EXACT * (1 if logs else np.ptp(values)):
+        exact = _EXACT * (1 if logs else np.ptp(values))
+        pieces = segment(y, shape, period=1, level=level) if np.ptp(y) > exact else None
+        if pieces is None or pieces["rss"] <= len(y) * exact**2:
             raise SeriesError(
-                "a trend or seasons describe the series exactly: check that it is the right "
-                "column, and not a counter or a flag"
+                "seasons, lines, steps and spikes describe the series exactly, and leave nothing "
+                "to test: check that it is the right column, and not a counter or a flag"
             )
-        pieces = segment(y, shape, period=1, level=level)
         smooth, gain = bridged(y, pieces["spike"].to_numpy()), pieces["gain"].item()
         if pieces["count"]:
             whole, strict = lead_over_wandering(smooth, pieces, period)
@@ -155,11 +160,11 @@ def history_of(
                 pieces = segment(y, shape, 0, spikes=True).assign(phi=1.0)
         return History(y, smooth, pieces, seasons, logs, gain)
 
-    plain = on_scale(without_seasons(values, columns, may_log), False)
+    plain = on_scale(without_seasons(values, seasons, slots, may_log), False)
     nearby = median_filter(values, 5, mode="mirror")
     if not may_log or values.min() <= 0 or nearby.max() < 1.5 * nearby.min():
         return plain
-    logs = on_scale(without_seasons(np.log(values), columns, False), True)
+    logs = on_scale(without_seasons(np.log(values), seasons, slots, False), True)
     proportional = swings_in_proportion(plain.smooth, logs.smooth)
     chosen, other = (logs, plain) if proportional else (plain, logs)
     # What is a straight line on one scale is a curve on the other, which further bends follow.

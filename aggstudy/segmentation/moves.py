@@ -26,8 +26,9 @@ def find_spikes(y: Floats) -> Bools:
     A running median of five follows any step and any slope, so neither is taken for a spike.
     """
     moves = np.diff(y)
-    # Most moves of a small count are zero, and a move of one is still no spike.
-    noise = np.maximum(usual_size(moves) / np.sqrt(2), np.abs(moves[moves != 0]).min() / 2)
+    # Most moves of a small count are zero, and a move of one is no spike if it recurs.
+    steps = np.sort(np.abs(moves[moves != 0]))
+    noise = np.maximum(usual_size(moves) / np.sqrt(2), steps[0] / 2 if len(steps) > 6 else 0)
     away = np.abs(y - median_filter(y, 5, mode="mirror"))
     return np.asarray(away > _SPIKE * np.append(noise[0], noise))
 
@@ -44,13 +45,8 @@ def lasting_jumps(y: Floats) -> list[tuple[int, int]]:
     signs = np.sign(scores) * (np.abs(scores) > _PART)
     for run in np.split(np.arange(len(scores)), np.flatnonzero(np.diff(signs)) + 1):
         cut, end = int(run[0]) + 1, int(run[-1]) + 1
-        size, before, after = y[end] - y[cut - 1], y[:cut][-_STAY:], y[end:][:_STAY]
-        huge = np.abs(scores[run]).max() > _HUGE and abs(size) > _SHARE * np.ptp(y)
-        if (
-            huge
-            and min(cut, len(after)) > 2
-            and (np.median(after) - np.median(before)) / size > 0.5
-        ):
+        great = abs(y[end] - y[cut - 1]) > _SHARE * np.ptp(y)
+        if great and np.abs(scores[run]).max() > _HUGE and _stays(y, cut, end):
             found.append((cut, len(run)))
     return found
 
@@ -76,7 +72,8 @@ def slides(y: Floats) -> list[tuple[int, int]]:
         ]
     kept: list[tuple[int, int]] = []
     for _, cut, width in sorted(found, reverse=True):
-        if all(cut > other + span or other > cut + width for other, span in kept):
+        apart = all(cut > other + span or other > cut + width for other, span in kept)
+        if apart and _stays(y, cut, cut + width - 1):
             kept.append((cut, width))
     return kept
 
@@ -109,6 +106,13 @@ def swings_in_proportion(y: Floats, logs: Floats) -> bool:
     plain, logged = (np.abs(_centred(values)).mean() for values in (y, logs))
     with np.errstate(divide="ignore", invalid="ignore"):
         return bool(len(y) * (np.log(plain / logged) - logs.mean()) > 1)
+
+
+def _stays(y: Floats, cut: int, end: int) -> bool:
+    """Whether half of the move from ``y[cut - 1]`` to ``y[end]`` holds for the values around it."""
+    before, after = y[:cut][-_STAY:], y[end:][:_STAY]
+    held = (np.median(after) - np.median(before)) / (y[end] - y[cut - 1])
+    return bool(min(len(before), len(after)) > 2 and held > 0.5)
 
 
 def _centred(y: Floats) -> Floats:

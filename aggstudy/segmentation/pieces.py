@@ -23,7 +23,6 @@ from aggstudy.segmentation.seasons import (
     checked_period,
     find_period,
     find_seasons,
-    waves,
     without_seasons,
 )
 
@@ -206,4 +205,4 @@ class _Plan:
         if period == 1:
             return values
         seasons = find_seasons(values, slots, [period], forced=bool(self.period))
-        return without_seasons(values, waves(seasons, slots))
+        return without_seasons(values, seasons, slots)

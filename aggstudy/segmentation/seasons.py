@@ -63,6 +63,10 @@ def find_seasons(y: Floats, slots: Ints, cycles: Sequence[float], forced: bool =
         known = waves(found, slots)
         tried = [(*_evidence(z, known, waves(((cycle, k),), slots)), k) for k in counts]
         _, pvalue, count = max(tried)
+        if len(y) < 2 * FEWEST_CYCLES * cycle:
+            # In so few cycles, two lags imitate a smooth pattern. Without them, it must dominate.
+            gain, plain = _evidence(z, known, waves(((cycle, count),), slots), lags=0)
+            pvalue = min(pvalue, plain) if gain > len(y) else pvalue
         if forced or (pvalue < _LEVEL and len(y) >= FEWEST_CYCLES * cycle):
             found = (*found, (cycle, count))
     return found
@@ -79,27 +83,33 @@ def find_period(y: Floats) -> int:
     return period
 
 
-def _pattern(y: Floats, columns: Floats) -> Floats:
-    """The seasonal part of `y`, from its moves, so that neither a trend nor a jump enters it."""
-    design, moves = np.column_stack([np.diff(columns, axis=0), np.ones(len(y) - 1)]), np.diff(y)
-    weights = np.ones(len(moves))
-    for _ in range(5):  # Huber's estimate, by reweighting
-        weighted = design.T * weights
-        effects = np.linalg.lstsq(weighted @ design, weighted @ moves)[0]
-        left = moves - design @ effects
-        reach = 3 * usual_size(left) + 1e-12 * np.ptp(moves) + np.finfo(float).tiny
-        weights = reach / np.maximum(np.abs(left), reach)
-    return np.asarray(columns @ effects[:-1])
-
-
-def without_seasons(y: Floats, columns: Floats, may_divide: bool = True) -> Floats:
+def without_seasons(y: Floats, seasons: Seasons, slots: Ints, may_divide: bool = True) -> Floats:
     """`y` less its pattern, or divided by it if that leaves it smoother."""
-    if not columns.size:
+    if not seasons:
         return y
-    adjusted = [y - _pattern(y, columns)]
+    adjusted = [y - _pattern(y, seasons, slots)]
     if may_divide and y.min() > 0:
-        adjusted.append(y / np.exp(_pattern(np.log(y), columns)))
+        adjusted.append(y / np.exp(_pattern(np.log(y), seasons, slots)))
     return min(adjusted, key=lambda values: float(np.abs(np.diff(values, 2)).sum()))
+
+
+def _pattern(y: Floats, seasons: Seasons, slots: Ints) -> Floats:
+    """The seasonal part of `y`, from its moves, so that neither a trend nor a jump enters it."""
+    found = np.zeros(len(y))
+    for cycle, count in seasons:
+        # From one value to the next, a slow wave moves by far less than the noise does.
+        columns, lag = waves(((cycle, count),), slots), math.ceil(cycle / LONGEST_SHORT)
+        moves = (y - found)[lag:] - (y - found)[:-lag]
+        design = np.column_stack([columns[lag:] - columns[:-lag], np.ones(len(moves))])
+        weights = np.ones(len(moves))
+        for _ in range(5):  # Huber's estimate, by reweighting
+            weighted = design.T * weights
+            effects = np.linalg.lstsq(weighted @ design, weighted @ moves)[0]
+            left = moves - design @ effects
+            reach = 3 * usual_size(left) + 1e-12 * np.ptp(y) + np.finfo(float).tiny
+            weights = reach / np.maximum(np.abs(left), reach)
+        found += columns @ effects[:-1]
+    return found
 
 
 def _without_huge_moves(y: Floats) -> Floats:
@@ -109,11 +119,12 @@ def _without_huge_moves(y: Floats) -> Floats:
     return np.append(0, moves.clip(-reach, reach).cumsum())
 
 
-def _evidence(z: Floats, known: Floats, further: Floats) -> tuple[float, float]:
-    """What `further` columns take off the BIC of an AR(2) about a line, and their p-value."""
-    n, added = len(z) - 2, further.shape[1]
+def _evidence(z: Floats, known: Floats, further: Floats, lags: int = 2) -> tuple[float, float]:
+    """What `further` columns take off the BIC of `lags` and a line, and their p-value."""
+    n, added = len(z) - lags, further.shape[1]
     line = np.linspace(-1, 1, n)[:, None] ** [0, 1]
-    table = np.column_stack([z[1:-1], z[:-2], line, known[2:], further[2:], z[2:]])
+    past = [z[lag : lag + n] for lag in range(lags)]
+    table = np.column_stack([*past, line, known[lags:], further[lags:], z[lags:]])
     if (free := n + 1 - table.shape[1]) < 2:
         return -math.inf, 1.0
     products = table.T @ table

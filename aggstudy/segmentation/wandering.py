@@ -17,9 +17,9 @@ from aggstudy.segmentation.partitions import PRICE
 def lead_over_wandering(y: Floats, pieces: xr.Dataset, period: int) -> tuple[float, float]:
     """What the `pieces` of `y` take off the criterion of an ARIMA(0,1,1) with drift.
 
-    AR(1) errors cannot imitate that model, so `segment` often cuts its series. The second figure is
-    stricter. It clips the innovations at three standard deviations, so that one huge move earns no
-    credit, and with seasons of a `period` it is at most what the pieces add to the airline model.
+    AR(1) errors cannot imitate that model, so `segment` often cuts its series. With seasons of a
+    `period`, the lead is at most what the pieces add to the airline model. The second figure clips
+    the innovations at three standard deviations, so that one huge move earns no credit.
     """
     left = y - pieces["fitted"].to_numpy()
     cuts = pieces["location"].to_numpy().astype(int)
@@ -32,11 +32,11 @@ def lead_over_wandering(y: Floats, pieces: xr.Dataset, period: int) -> tuple[flo
 
     own = np.delete(left[1:] - pieces["phi"].item() * left[:-1], cuts - 1)
     rival = _innovations(y, (0, 1, 1), mean=True)
-    strict = lead(rival, own, 3.0)
+    pairs = [[rival, own]]
     if 1 < period <= len(y) // 4:
-        airline = (_innovations(values, (0, 1, 1), (0, 1, 1, period)) for values in (y, left))
-        strict = min(strict, lead(*airline, 3.0))
-    return lead(rival, own, 1e9), strict
+        pairs.append([_innovations(values, (0, 1, 1), (0, 1, 1, period)) for values in (y, left)])
+    whole, clipped = (min(lead(a, b, reach) for a, b in pairs) for reach in (1e9, 3.0))
+    return whole, clipped
 
 
 def _innovations(y: Floats, *orders: Any, **options: Any) -> Floats:

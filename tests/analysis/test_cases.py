@@ -37,7 +37,7 @@ def test_a_change_that_is_sought_in_logs_keeps_the_units_of_the_series():
     result, x = analyze("collapse", m=1), case("collapse").values
     assert result.attrs["changes_in_logs"]
     assert result.change_size.item() == pytest.approx(x[121] - x[119])
-    assert "The level fell by 53.9% after Dec 2009" in str(ag.report(result))
+    assert "The level fell by 53.9% in the 2 months after Dec 2009" in str(ag.report(result))
 
 
 def test_a_late_surge_is_not_extrapolated_and_may_end():

@@ -12,6 +12,8 @@ for name in [
     "estimation",
     "patterns",
     "change_tests",
+    "segmentation",
+    "analysis",
     "reading",
     "explorer",
 ]:

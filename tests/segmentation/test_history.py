@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aggstudy.segmentation.history import history_of
-from aggstudy.segmentation.seasons import find_period, find_seasons, waves, without_seasons
+from aggstudy.segmentation.seasons import find_period, find_seasons, without_seasons
 
 T = np.arange(200)
 
@@ -20,8 +20,19 @@ def test_adjustment_removes_a_pattern_and_leaves_a_line_and_a_jump(period):
     pattern, rest = noise()[:period], 0.5 * T + 40 * (T >= 77) + 0.01 * noise(1)
     y = rest + (pattern - pattern.mean())[T % period]
     assert find_period(y) == period
-    columns = waves(find_seasons(y, T, [period]), T)
-    np.testing.assert_allclose(without_seasons(y, columns), rest, atol=0.02)
+    seasons = find_seasons(y, T, [period])
+    np.testing.assert_allclose(without_seasons(y, seasons, T), rest, atol=0.02)
+
+
+def test_a_slow_wave_is_found_beneath_heavy_tailed_noise():
+    t = np.arange(3000)
+    wave = np.sin(2 * np.pi * t / 365.25)
+    y = wave + np.random.default_rng(0).standard_t(3, 3000)
+    assert np.std(y - without_seasons(y, find_seasons(y, t, [7, 365.25]), t) - wave) < 0.2
+
+
+def test_two_cycles_of_strong_seasons_are_enough():
+    assert find_seasons(9 * np.sin(np.pi * T[:24] / 6) + noise()[:24], T[:24], [12]) == ((12, 6),)
 
 
 def test_a_jump_over_two_steps_of_a_walk_is_one_change_of_its_whole_size():

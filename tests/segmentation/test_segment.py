@@ -132,7 +132,7 @@ def test_spikes_neither_hide_a_shift_nor_pass_for_one():
 def test_exact_steps_lines_and_smooth_curves():
     t = np.arange(200.0)
     assert cuts(ag.segment(np.repeat([2.0, 7, 3], 40))) == [40, 80]
-    assert cuts(ag.segment(0.1 * t)) == []
+    assert cuts(ag.segment(0.1 * t)) == cuts(ag.segment(5.0 * (t == 50))) == []
     assert cuts(ag.segment(np.exp(t / 400))) == []
     assert cuts(ag.segment(t + 0.1 * noise(200) + 4 * (t >= 120))) == [120]
 

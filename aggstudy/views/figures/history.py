@@ -84,6 +84,8 @@ def series(
             doubted = len(untested) and time in untested
             name, style = ("change that may be chance", "--") if doubted else (_TESTED, "-")
             legend[name] = axes.axvline(time, color=_RED, linewidth=1.2, linestyle=style)
+        for low, high in intervals:
+            legend["its interval"] = axes.axvspan(low, high, color=_RED, alpha=0.15, linewidth=0)
         if (
             isinstance(changes, xr.Dataset)
             and "fitted" in changes
@@ -91,8 +93,6 @@ def series(
         ):
             fitted = observed(_own(changes["fitted"], panel, dim), dim)
             (legend["fitted pieces"],) = axes.plot(*fitted, color=INK, lw=1.0)
-        for low, high in intervals:
-            legend["its interval"] = axes.axvspan(low, high, color=_RED, alpha=0.15, linewidth=0)
         cuts = [0, *np.searchsorted(times, at, side="right"), len(times)]
         for low, high in pairwise(cuts) if means else ():
             if np.isfinite(values[low:high]).any():

@@ -51,13 +51,16 @@ def change_size(change: xr.Dataset) -> str:
 
 def told(change: xr.Dataset) -> str:
     """One change with its date and its evidence."""
-    span = between(change, "change_lower", "change_upper")
+    time, span = when(change, "change_location"), between(change, "change_lower", "change_upper")
     interval = "" if span == "-" else f" ({percent(change.attrs['level'])} interval: {span})"
     if change["change_evidence"] == "tested":
         evidence = f"Tested: {p_is(change['change_pvalue'])}."
     else:
         evidence = "Seen in the series, but no test rules out chance."
-    return f"{change_size(change)} after {when(change, 'change_location')}{interval}. {evidence}"
+    if (width := int(change["change_width"])) > 1:
+        unit = FREQUENCIES.get(change.attrs["frequency"], UNKNOWN).unit
+        return f"{change_size(change)} in the {width} {unit}s after {time}. {evidence}"
+    return f"{change_size(change)} after {time}{interval}. {evidence}"
 
 
 def shown(result: xr.Dataset, own: xr.Dataset, kind: str) -> tuple[bool | None, str]:
@@ -67,9 +70,14 @@ def shown(result: xr.Dataset, own: xr.Dataset, kind: str) -> tuple[bool | None, 
     if not pvalues.count():
         return None, f"{lead} cannot be tested."
     rejecting = np.flatnonzero(pvalues <= result.attrs["alpha"])
+    listed = result["change_kind"].to_numpy() == kind
+    if not len(rejecting) and own["change_visible"][listed].any():
+        return (
+            True,
+            f"{lead} can be seen at that date, but is not significant ({p_is(pvalues.min())}).",
+        )
     if not len(rejecting):
         return False, f"{lead} is not significant ({p_is(pvalues.min())})."
-    listed = result["change_kind"].to_numpy() == kind
     at, lower, upper = (
         positions(result, result[f"change_{name}"])[listed]
         for name in ("location", "lower", "upper")

@@ -26,7 +26,7 @@ from aggstudy.views.text import printable
 
 # A loss of efficiency below this hardly matters, and fewer forecasts than this tell nothing.
 _SMALL_LOSS, _FEWEST_ORIGINS = 0.05, 8
-_MISFIT = 0.01
+_MISFIT, _MOST_TOLD = 0.01, 12
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,14 @@ def headline(result: xr.Dataset) -> str:
 def sections(result: xr.Dataset) -> list[Section]:
     """The questions that an analysis answers."""
     done = [*result.attrs["notes"].splitlines(), *result.attrs["preparation"].splitlines()]
-    happened = [told(change) for change in along(result, "change")]
+    happened = [told(change) for change in along(result, "change")[-_MOST_TOLD:]]
+    if (earlier := result.sizes["change"] - len(happened)) > 0:
+        happened.insert(0, f"The page and the JSON list {earlier} more before these.")
     cautions = result.attrs["cautions"].splitlines()
     return [
         *([Section("changes", "What happened?", "", happened)] if happened else []),
         _verdict(result),
-        *([_visibility(result)] if result.sizes["m"] > 1 and result["changed"] else []),
+        *([_visibility(result)] if result.sizes["m"] > 1 and happened else []),
         _forecasting(result),
         *([Section("cautions", "What calls for care?", "", cautions)] if cautions else []),
         _model(result),
@@ -125,8 +127,7 @@ def _grows_with_level(result: xr.Dataset) -> bool:
 
 
 def _visibility(result: xr.Dataset) -> Section:
-    tested = result["change_kind"].to_numpy()[result["change_evidence"].to_numpy() == "tested"]
-    kinds = dict.fromkeys(tested.tolist())
+    kinds = dict.fromkeys(result["change_kind"].to_numpy().tolist())
     found = [shown(result, own, kind) for own in along(result, "m")[1:] for kind in kinds]
     shows = [shows for shows, _ in found if shows is not None]
     answer = "Yes." if all(shows) else "In part." if any(shows) else "Not clearly."

@@ -24,7 +24,7 @@ _RECORDS = {
         ("change",),
         "change_location",
         "change_kind change_start change_lower change_upper change_size change_pvalue "
-        "change_evidence change_before change_after",
+        "change_evidence change_width change_before change_after",
     ),
     "tests": (
         ("m", "test"),
