@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -90,7 +91,12 @@ def forecast_table(
     ratios, ends = np.full((2, len(aggregates), horizon), np.nan)
     for i, (blocks, own) in enumerate(zip(aggregates, direct, strict=True)):
         steps = -(-horizon // blocks.m)
-        shape = {"steps": steps, "m": blocks.m, "how": blocks.how, "align": blocks.align}
+        shape: dict[str, Any] = {
+            "steps": steps,
+            "m": blocks.m,
+            "how": blocks.how,
+            "align": blocks.align,
+        }
         points, variances = np.swapaxes([one.ahead(x, **shape) for one in outlook.models], 0, 1)
         found = np.stack([[points.mean(axis=0), variances.mean(axis=0) + points.var(axis=0)]] * 2)
         if blocks.m > 1:

@@ -78,8 +78,8 @@ class Model:
 
     def ahead(self, x: Any, **blocks: Any) -> Floats:
         """The forecasts, and their variances with the errors of the mean and the regressors."""
-        given = {"regressors": self.columns} if self.columns.size else {}
-        found = forecast(x, self.fit, **blocks, **given, missing="skip", estimated_mean=True)
+        blocks |= {"regressors": self.columns} if self.columns.size else {}
+        found = forecast(x, self.fit, **blocks, missing="skip", estimated_mean=True)
         return np.array([found["forecast"], found["variance"]])
 
     @cached_property

@@ -41,7 +41,7 @@ def path_of(test: ChangeTest, tile: Floats) -> Floats:
         with np.errstate(all="ignore"):
             test.statistics(_batch(tile), path)
     path[: margin - 1] = path[len(path) - margin :] = np.nan
-    return np.abs(path[:, 0])
+    return floats(np.abs(path[:, 0]))
 
 
 def cuts_of(test: ChangeTest, tile: Floats, alpha: float, margin: int, seed: int) -> list[int]:

@@ -94,7 +94,7 @@ class BrokenLine(SlopeLR):
     def _scan(self, differences: Batch, path: Floats) -> tuple[Floats, Floats]:
         cuts, straight, broken = _bends(differences.values)
         gain = select(floats(straight))[2] - select(floats(broken))[2]
-        return np.maximum(gain, 0.0), cuts - 1.0
+        return np.maximum(gain, 0.0), floats(cuts - 1)
 
     def trimmed(self, batch: Batch, margin: int) -> Results:
         return super().trimmed(batch, 0)

@@ -156,7 +156,7 @@ def test_large_changes_keep_their_power(name, to):
 
 @pytest.mark.parametrize("name", TESTS)
 def test_the_size_holds_under_strong_autocorrelation(name):
-    model = ag.ARIMA(ar=[0.8])
+    model = ag.ARIMA(ar=[0.8], d=build_test(name).differences)
     inputs = {"model": model_table(model), "scale": xr.DataArray(5.0)}
     assert 0.025 < warp_rate(name, ag.simulate(model, 200, 4000, seed=1), inputs) < 0.075
     pickle.dumps(build_test(name).method(bootstrap=9))

@@ -37,6 +37,7 @@ def test_every_test_finds_two_changes_of_its_kind(name):
         x *= 1 + 3 * (after(x, 150) & ~after(x, 350))
     else:
         x += 2 * after(x, 150) + 2 * after(x, 350)
+    x = x.cumsum() if name in ("lr-slope", "bend") else x
     options = {"cusum-known": {"scale": 1.0}}.get(name, {})
     options |= {"model": ag.ARIMA()} if name in ("lr", "lr-exact") else {}
     result = ag.find_changes(x, name, 0.02, bootstrap=499, fit=False, **options)
