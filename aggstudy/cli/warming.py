@@ -108,7 +108,7 @@ JOBS = (
     *(_forecasts, _vectors, _studies, _analysis),
 )
 # What an analysis needs last comes first, since it works forwards itself.
-FOR_ANALYSIS = (_algebra, _forecasts, _regressions, _other_tests, _fits, _simulations)
+FOR_ANALYSIS = (_algebra, _forecasts, _regressions, _other_tests)
 
 
 def _make(job: Callable[[], None]) -> None:
