@@ -86,8 +86,67 @@ def test_months_are_dated_by_their_bounds(tmp_path, calendar, stamp):
         {"time": ("time", days[:-1] + stamp * np.diff(days), attrs)},
     ).to_netcdf(tmp_path / "x.nc")
     x = ag.read_series(tmp_path / "x.nc")
-    np.testing.assert_array_equal(x.time, dates("2000-01", 36))
+    np.testing.assert_array_equal(x.time.values.astype("M8[M]"), dates("2000-01", 36))
+    assert set(x.time.dt.day.values) == (
+        {15, 16} if (calendar, stamp) == ("standard", 0.5) else {1}
+    )
     assert ag.aggregate(x, "year").dropna("time").values.tolist() == [12, 24, 36]
+
+
+EDGES = (dates("2000-01", 13) - np.datetime64("2000")) / np.timedelta64(1, "D")
+MONTHS, DAYS = np.c_[EDGES[:-1], EDGES[1:]], np.arange(12.0)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "bounds", "attrs", "first"),
+    [
+        (EDGES[1:], MONTHS, {}, "2000-01-01"),
+        (EDGES[1:], 24 * MONTHS, {"units": "hours since 2000-01-01"}, "2000-01-01"),
+        (EDGES[1:] - 1, MONTHS - 1, {}, "2000-01-31"),  # not the last day of December
+        (DAYS, DAYS[:, None] + [-0.5, 0.5], {}, "2000-01-01"),
+        (DAYS + 1, DAYS[:, None] + [0, 1], {}, "2000-01-01"),
+        (EDGES[:-1], np.full((12, 2), 9.97e36), {}, "2000-01-01"),
+    ],
+)
+def test_bounds_move_only_a_stamp_that_lies_in_the_next_period(
+    tmp_path, stamps, bounds, attrs, first
+):
+    xr.Dataset(
+        {"time_bnds": (("time", "n"), bounds, attrs), "x": ("time", squares(12))},
+        {"time": ("time", stamps, {"units": "days since 2000-01-01"})},
+    ).to_netcdf(tmp_path / "x.nc")
+    x = ag.read_series(tmp_path / "x.nc")
+    assert (x.time.values[0], x.values.tolist()) == (np.datetime64(first), squares(12))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "last", "attrs"),
+    [
+        ("f4", -9.99, {"missing_value": -9.99}),
+        ("f4", -5, {"missing_value": "-5"}),
+        ("i2", -25, {"missing_value": -50.0, "scale_factor": 2.0}),
+    ],
+)
+def test_a_missing_value_declared_in_another_type(stored, dtype, last, attrs):
+    assert len(read(stored([4, -1, 5, 2, last], dtype, **attrs))) == 4
+
+
+def test_a_models_hours_in_single_precision(tmp_path):
+    attrs = {"units": "days since 2000-01-01", "calendar": "noleap"}
+    time = ("time", (7300 + np.arange(48) / 24).astype("f4"), attrs)
+    xr.DataArray(squares(48), {"time": time}, "time").to_netcdf(tmp_path / "x.nc")
+    hours = xr.date_range("2020", periods=48, freq="h", calendar="noleap")
+    assert ag.read_series(tmp_path / "x.nc").indexes["time"].equals(hours)
+
+
+def test_a_workbook_whose_days_end_at_24_hours():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Date", "Time", "x"])
+    for n, value in enumerate(squares(48)):
+        book.active.append([datetime.date(2020, 1, 1 + n // 24), (n % 24 + 1) / 24, value])
+        book.active.cell(n + 2, 2).number_format = "[h]:mm"
+    book.save(file)
+    check(read(file.getvalue()), dates("2020-01-01T01", 48), squares(48))
 
 
 @pytest.mark.parametrize("calendar", ["noleap", "360_day"])

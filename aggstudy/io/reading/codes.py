@@ -17,8 +17,10 @@ from aggstudy.io.reading.serials import floats
 _NINES = [
     float(f"{'9' * whole}.{'9' * fraction}") for whole in range(2, 9) for fraction in range(4)
 ]
-_FILLS = [32767, 32768, 1e20, 1e30, 1e36, 9.96921e36]
-_SENTINELS = np.r_[_NINES[4:], _FILLS, -np.r_[_NINES, _FILLS]]
+_SENTINELS = np.r_[_NINES[4:], 32767, 32768, -np.r_[_NINES, 32767, 32768]]
+# These are real values more often, and must lie further out.
+_RARER = np.r_[_NINES[1:4], 555, 666, 777, 888, 888.8, 997, 998, 6999, 7777, 8888, 9998, 88888]
+_HUGE = 1e19
 
 
 def replace_text(grid: Grid, request: Request) -> Grid:
@@ -38,7 +40,7 @@ def settle_codes(values: Floats, at: Callable[[Any], str], request: Request) -> 
     """Replace the numbers that the user named, and refuse any other that looks like a code."""
     settled, named = values.copy(), np.zeros(len(values), bool)
     for old, new in [*request.replace.items(), *((code, None) for code in request.missing_code)]:
-        found = _among(values, floats([str(old)]))
+        found = among(values, floats([str(old)]))
         settled[found], named = floats([str(new)])[0], named | found
     if request.replace:
         pairs = (f"{old}={new}" for old, new in request.replace.items())
@@ -47,37 +49,61 @@ def settle_codes(values: Floats, at: Callable[[Any], str], request: Request) -> 
         request.note(f"Values coded {listed(codes_given)} counted as missing.")
     if np.isinf(settled).any():
         raise InputError(f"{at(np.isinf(settled).argmax())} is not finite: correct it")
-    rows = np.flatnonzero(~named & ~np.isnan(values))
-    if "none" not in request.missing_code and (codes := _likely_codes(values[rows])).any():
-        others, row = values[rows[~codes]], rows[codes.argmax()]
-        raise InputError(
-            f"{at(row)} looks like a code for a missing value, as the other values lie "
-            f"between {others.min():g} and {others.max():g}. If it is, give "
-            f"{option('missing_code', f'{values[row]:.8g}')}; if it is a real value, "
-            f"give {option('missing_code', 'none')}"
-        )
+    if "none" not in request.missing_code:
+        _check_codes(np.where(named, np.nan, values), at, request)
     return settled
 
 
-def _among(values: Floats, codes: Floats) -> Mask:
+def _check_codes(values: Floats, at: Callable[[Any], str], request: Request) -> None:
+    """Refuse a likely code, and tell of a possible one."""
+    rows = np.flatnonzero(~np.isnan(values))
+    values = values[rows]
+    likely = codes = _far_codes(values)
+    if not codes.any():
+        codes, signs = _negative_codes(values)
+        likely = codes & (signs >= 2)
+    if request.missing_code:  # who names the codes is asked only about their like
+        alike = np.isin(np.sign(values), np.sign(floats(request.missing_code)))
+        likely = likely & (alike | (values <= -99) | (values > _HUGE))
+    if codes.any():
+        others, first = values[~codes], (likely if likely.any() else codes).argmax()
+        doubt = (
+            f"{at(rows[first])} looks like a code for a missing value, as the other values lie "
+            f"between {others.min():g} and {others.max():g}. If it is, give "
+            f"{option('missing_code', f'{values[first]:.8g}')}"
+        )
+        if likely.any():
+            raise InputError(f"{doubt}; if it is real, give {option('missing_code', 'none')}")
+        request.note(f"{doubt}. It was kept.")
+
+
+def among(values: Floats, codes: Floats) -> Mask:
     """Find codes, which may have been stored in single precision."""
     both = np.r_[codes, codes[abs(codes) < 1e38].astype(np.float32)]
     return np.asarray(pd.Index(values).isin(both[~np.isnan(both)]))
 
 
-def _likely_codes(values: Floats) -> Mask:
-    """Mark a -999 far from the other values, or a -1 that is the only negative one."""
-    codes = _among(values, _SENTINELS)
-    if codes.any() and (~codes).sum() > 2:
-        low, high = values[~codes].min(), values[~codes].max()
-        far = (values < 2 * low - high) | (values > 2 * high - low) | ((values < 0) & (low >= 0))
-        if (codes & far).any():
-            return np.asarray(codes & far)
-    codes = values < 0
-    negative, others = values[codes], values[~codes][:1000]
-    if not codes.any() or np.ptp(negative) or negative[0] % 1 or len(set(others)) < 8:
+def _far_codes(values: Floats) -> Mask:
+    """Mark a -999, an 8888 or a 1e35 that lies far from the other values."""
+    usual = among(values, _SENTINELS)
+    codes = usual | among(abs(values), _RARER) | (abs(values) > _HUGE)
+    if not codes.any() or (~codes).sum() < 3:
         return np.zeros(len(values), bool)
-    # Any two of these: it is repeated; it only pads the ends; it is whole among fractions.
-    repeated, padding = len(negative) > 1, np.ptp(np.flatnonzero(~codes)) < (~codes).sum()
-    odd = np.mean(others % 1 > 0) > 0.3 and (repeated or negative[0] in (-1, -9))
-    return codes & (sum(map(int, (repeated, padding, odd))) >= 2)
+    low, high = values[~codes].min(), values[~codes].max()
+    reach = np.where(usual, 1, np.where(abs(values) > _HUGE, 1e6, 5)) * (high - low)
+    far = (values < low - reach) | (values > high + reach) | ((values < 0) & (low >= 0))
+    return np.asarray(codes & far)
+
+
+def _negative_codes(values: Floats) -> tuple[Mask, int]:
+    """Mark a -1 or a -9.9 among values that are never negative, and count the signs of a code."""
+    codes = values < 0
+    negative, others = pd.unique(values[codes]), values[~codes][:1000]
+    round_ones = (negative % 1 == 0) | among(negative, np.array([-9.9, -9.99]))
+    fractions = np.sum(others % 1 > 0) > 0.3 * len(others)
+    if not 0 < len(negative) <= 1 + 2 * fractions or not round_ones.all() or len(set(others)) < 8:
+        return np.zeros(len(values), bool), 0
+    repeated, usual = codes.sum() > len(negative), negative[0] in (-1, -9)
+    padding = np.ptp(np.flatnonzero(~codes)) < (~codes).sum()
+    odd = (fractions and repeated) or (usual and codes[-1])
+    return codes, sum(map(int, (repeated, padding, odd)))

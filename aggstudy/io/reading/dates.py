@@ -18,7 +18,6 @@ from aggstudy.kernels.compiled import Array
 from aggstudy.labelled.clock import read_clock, show_time
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_LATEST_SHORT_YEAR = 2049
 # The part of a date that shows each frequency, from the annual to the daily.
 _SHOWN_BY = ("year", "half", "quarter", "month name", "week", "day first")
 
@@ -59,8 +58,8 @@ def check_real(wrong: Mask, column: Column) -> None:
         fault = "is not a date" if column.cells.text(wrong.argmax()) else "is an empty date"
         raise InputError(
             f"{column.at(wrong.argmax())} {fault}: write it like 1995-01-31, 1995-01, 1995Q1 or "
-            f"1995, give its pattern, such as '%d%b%Y', with {option('date_format')}, "
-            f"or name another column of dates with {option('time')}"
+            f"1995, give its pattern, such as '%d%b%Y', with {option('date_format')}, or 'none' "
+            f"there to number the rows, or name another column of dates with {option('time')}"
         )
 
 
@@ -134,7 +133,7 @@ def _fiscal_years(parts: Parts, column: Column, request: Request) -> None:
     if short.any() and (parts["month"] == (year + 1) % 100)[short].all():
         parts["month"][short], parts["frequency"][short] = 1, periods.ANNUAL
         spans |= short
-    if spans.any() and request.year_start is None:
+    if (spans & (parts["frequency"] < periods.MONTHLY)).any() and request.year_start is None:
         request.note(
             f"Labels such as {shown(column.cells.text(spans.argmax()))} count from January of "
             f"their first year. If the years begin later, give {option('year_start')}."
@@ -154,7 +153,7 @@ def _days(parts: Parts, order: str | None) -> Dates:
     if short.any():
         year = year.copy()
         running = np.unwrap(year[short], period=100).astype(np.int64)
-        latest = _LATEST_SHORT_YEAR if short.all() else year[~short].max() + 50
+        latest = periods.LATEST_SHORT_YEAR if short.all() else year[~short].max() + 50
         year[short] = running + (latest - running.max()) // 100 * 100
     days = calendar_days(year, month, day)
     weekly = parts["frequency"] == periods.WEEKLY

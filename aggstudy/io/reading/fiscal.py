@@ -20,10 +20,10 @@ def calendar_months(
     from the year's start.
     """
     label, seen = labels.cells.text(0), _first_month(year, month)
-    spanning = bool(re.match(r"(FY ?)?\d{4}[-/\u2013]\d\d", label))
+    spanning = bool(re.match(r"(FY ?)?(\d\d){1,2}[-/\u2013]\d\d", label))
     which, _, name = str(request.year_start or seen or "").lower().rpartition("-")
     if not name:
-        if spanning or is_fiscal(labels.name) or label.startswith("FY"):
+        if spanning or is_fiscal(labels.name) or re.search("[FW]Y", label):
             ask = f"give the month in which they begin with {option('year_start')}"
             if not counting:
                 raise InputError(f"years such as {labels.at(0)} may not be the calendar's: {ask}")
@@ -39,8 +39,8 @@ def calendar_months(
     starts = {"previous": f"{year[0] - 1}-{first:02}", "same": f"{year[0]}-{first:02}"}
     if spanning or first == 1:
         which = which or "same"
-    elif key(labels.name).startswith(("water", "hydro", "wy")):  # named for the year of its end
-        which = which or "previous"
+    elif key(labels.name).startswith(("water", "hydro", "wy")) or label.startswith("WY"):
+        which = which or "previous"  # a water year is named for the year of its end
     if not which:
         ways = (f"{at} with {option('year_start', f'{way}-{name}')}" for way, at in starts.items())
         raise InputError(f"the year {labels.at(0)} may begin in {', or in '.join(ways)}")

@@ -8,6 +8,7 @@ from aggstudy.io.reading.request import Request, counted, option
 from aggstudy.labelled.clock import Clock, read_clock, show_time
 
 _FEWEST_FOR_A_PATTERN = 8
+_LONE = 10  # steps from the rest, past which a first or last date may be mistyped
 
 
 def settle_gaps(series: Observations, request: Request) -> tuple[Observations, bool]:
@@ -25,17 +26,23 @@ def settle_gaps(series: Observations, request: Request) -> tuple[Observations, b
         request.note(f"Dropped {gaps}. The remaining values count as consecutive.")
         return series.take(known), True
     drop = f"{option('missing', 'drop')} to treat the other values as consecutive"
+    # Numbers such as 201852, 201901 or 200131, 200201 are dates, and skip nothing.
+    spelt = series.lines is not None and series.labels.dtype.kind == "i" and series.labels[0] > 9999
+    pattern = f"If the dates were misread, give their pattern with {option('date_format')}. "
     if absent > known.sum():
         row = int(np.diff(clock.slots).argmin())  # where a stray date or a finer frequency begins
         step = f"The shortest step is from {series.at(row)} to {series.at(row + 1)}. "
         raise InputError(
             f"the times are not evenly spaced, or most values are absent: there are {gaps}. "
-            f"{step * bool(clock.skipped)}Correct the dates, keep one of two frequencies with "
-            f"{option('rows')}, or give {drop}"
+            f"{(step + pattern) * bool(clock.skipped)}Correct the dates, keep one of two "
+            f"frequencies with {option('rows')}, or give {drop}"
         )
-    if request.missing == "error":
+    doubt = pattern if spelt and clock.skipped else ""
+    if request.missing == "keep" and series.lines is not None:
+        doubt = doubt or _doubt(series, clock, request)
+    if request.missing == "error" or (request.missing == "keep" and doubt):
         raise InputError(
-            f"the series has gaps: {gaps}. Give {option('missing', 'interpolate')} "
+            f"the series has gaps: {gaps}. {doubt}Give {option('missing', 'interpolate')} "
             f"to fill them along straight lines, or {drop}"
         )
     labels, slots = clock.grid(), np.arange(clock.slots[-1] + 1)
@@ -45,6 +52,19 @@ def settle_gaps(series: Observations, request: Request) -> tuple[Observations, b
     done = "Kept as NaN" if request.missing == "keep" else "Interpolated linearly"
     request.note(f"{done}: {gaps}.")
     return Observations(labels, values, None), False
+
+
+def _doubt(series: Observations, clock: Clock, request: Request) -> str:
+    """Say why a table's gaps may be none. The commands keep gaps without being asked to."""
+    empty, steps = np.flatnonzero(np.isnan(series.values)), np.diff(clock.slots)
+    if len(empty) and (mark := request.maybe_zero):
+        return f"If {mark!r} does mark a missing value, give {option('missing_code', mark)}. "
+    if not clock.dated and len(empty) > 2 and not np.ptp(np.diff(empty, prepend=-1)):
+        return "The empty rows are evenly spaced, and may only part the values into blocks. "
+    if max(steps[0], steps[-1]) > _LONE:
+        lone = series.at(0 if steps[0] > _LONE else -1)
+        return f"{lone} stands alone: correct it, or leave it out with {option('lines')}. "
+    return ""
 
 
 def _trimmed(series: Observations, request: Request) -> Observations:

@@ -120,8 +120,7 @@ def _pattern(grid: Grid, head: list[Row]) -> Pattern:
     width = max(widths, key=lambda width: (widths[width], width))
     if grid.delimiter == " ":
         columns = [j for j in columns if j < width] or columns
-        width = max(width, columns[-1] + 1)
-    elif grid.delimiter != ",":
+    if grid.delimiter != ",":
         width = max(width, columns[-1] + 1)
     return Pattern(columns, anchor, width, grid.delimiter == " ")
 

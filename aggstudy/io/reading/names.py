@@ -25,7 +25,7 @@ _MONTHS = (
 _ROLES = {
     "year": "year years yr yyyy jahr annee an ano anno jaar ar rok год 年",
     "month": "month months mon mo mm mth monat mois mes mese maand manad месяц 月",
-    "quarter": "quarter qtr quartal trimestre kwartaal kvartal",
+    "quarter": "quarter qtr fiscalquarter quartal trimestre kwartaal kvartal",
     "week": "week wk woche kw semaine semana",
     "day": "day dy dd dayofmonth dateofmonth tag jour dia giorno dag 日",
     "day of year": "doy dayofyear yday yearday jday julianday",
@@ -33,7 +33,8 @@ _ROLES = {
     "minute": "minute",
     "date": "date dates datum fecha data observationdate refdate datetime timestamp yearmonth "
     "yyyyq yyyymm yyyymmdd decimaldate дата 日付 日期",
-    "time": "time period periods timeperiod periode perioden periodo zeit zeitraum temps",
+    "time": "time period periods timeperiod periode perioden periodo zeit zeitraum temps "
+    "fiscalmonth fiscalperiod",
     "counter": "t index idx obs observation n no nr id row rownames step",
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}

@@ -9,7 +9,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.io.access import undecoded
 from aggstudy.io.reading.cells import Cells, Mask
-from aggstudy.io.reading.codes import settle_codes
+from aggstudy.io.reading.codes import among, settle_codes
 from aggstudy.io.reading.grid import Table
 from aggstudy.io.reading.names import find_name, role
 from aggstudy.io.reading.ordering import Observations
@@ -19,6 +19,8 @@ from aggstudy.io.reading.selection import matching_labels
 from aggstudy.io.reading.serials import floats
 from aggstudy.io.reading.source import MAX_ROWS, check_size, damaged
 from aggstudy.kernels.compiled import Array
+
+_USUAL = ("standard", "gregorian", "proleptic_gregorian")
 
 
 def read_netcdf(source: bytes | Path, request: Request) -> tuple[Observations, xr.DataArray]:
@@ -50,6 +52,11 @@ def _invalid(stored: xr.DataArray, unpacked: Array) -> Mask:
     invalid = np.zeros(len(values), bool)
     if values.dtype.kind == "f" or (values.itemsize > 1 and "_FillValue" not in attrs):
         invalid |= values == np.array(default_fillvals[values.dtype.str[1:]], values.dtype)
+    # xarray misses a code that is text, in another precision, or in the unpacked units.
+    codes = floats(map(str, np.ravel(attrs.get("missing_value", []))))
+    invalid |= among(values, codes)
+    if np.asarray(attrs.get("missing_value")).dtype.kind == "f" and values.dtype.kind != "f":
+        invalid |= np.isclose(unpacked[:, None], codes, rtol=1e-6).any(axis=1)
     if str(attrs.get("_Unsigned")).lower() == "true" and values.dtype.kind == "i":
         values = values.astype(f"u{values.itemsize}")
     both = np.ravel(attrs.get("valid_range", []))
@@ -64,7 +71,7 @@ def _invalid(stored: xr.DataArray, unpacked: Array) -> Mask:
 
 
 def _variable(data: xr.Dataset, request: Request) -> xr.DataArray:
-    bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
+    bounds = {_bounds_name(data[name]) for name in data.variables}
     numeric = (name for name, x in data.items() if x.ndim and x.size and x.dtype.kind in "fiub")
     names = [str(name) for name in numeric if name not in bounds]
     if not names:
@@ -75,6 +82,10 @@ def _variable(data: xr.Dataset, request: Request) -> xr.DataArray:
     if len(likely) > 1:
         raise several("variables could be the series", likely, "column", likely[0])
     return data[likely[0]]
+
+
+def _bounds_name(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("bounds", f"{variable.name}_bnds"))
 
 
 def _is_time(variable: xr.DataArray) -> bool:
@@ -144,15 +155,12 @@ def _labels(variable: xr.DataArray, data: xr.Dataset, request: Request) -> Array
     if " since " not in str(time.attrs.get("units", "")):
         table = Table([Cells.of(_texts(time))], [str(time.name)], np.arange(1, time.size + 1))
         return read_times(table, [0], replace(request, rows=None))[1].labels
-    offsets = stamps = time.to_numpy()
-    bounds = data.get(time.attrs.get("bounds"))
-    if bounds is not None and "time: point" not in variable.attrs.get("cell_methods", ""):
-        begins = bounds.transpose(*time.dims, ...).to_numpy().reshape(len(offsets), -1).min(axis=1)
-        if len(set(begins)) == len(set(offsets)):  # sums from one origin keep their stamps
-            request.note(f"The dates are the starts of the bounds in {shown(bounds.name)}.")
-            offsets = begins
+    bounds = data.get(_bounds_name(time))
     try:
-        return _dates(offsets, time.attrs, offsets is not stamps, request)
+        stamps = _dates(time.to_numpy(), time.attrs, request)
+        if bounds is None or "time: point" in variable.attrs.get("cell_methods", ""):
+            return stamps
+        return _by_bounds(stamps, time, bounds, request)
     except (ValueError, OverflowError, IndexError) as error:
         raise InputError(
             f"the times in {shown(time.attrs['units'])} cannot be read as dates ({error}): "
@@ -160,26 +168,52 @@ def _labels(variable: xr.DataArray, data: xr.Dataset, request: Request) -> Array
         ) from error
 
 
-def _dates(offsets: Array, attrs: dict[str, str], bounded: bool, request: Request) -> Array:
+def _by_bounds(stamps: Array, time: xr.DataArray, bounds: xr.DataArray, request: Request) -> Array:
+    """Date by their starts the periods that are stamped at their ends, and so in the next one."""
+    edges = bounds.transpose(*time.dims, ...).to_numpy().reshape(len(stamps), -1)
+    starts = edges.min(axis=1)
+    if len(set(starts)) < len(set(stamps)) or not (abs(edges) < 1e30).all():
+        return stamps  # sums from one origin, or bounds that were never written
+    attrs = time.attrs | bounds.attrs
+    ends, dates = (_dates(at, attrs, request, bounded=True) for at in (edges.max(axis=1), starts))
+    if not stamps.dtype.kind == ends.dtype.kind == dates.dtype.kind:  # some stayed cftime's
+        return stamps if ends.dtype.kind == "O" else dates
+    # The middles of a model's months would pass for odd days of the usual calendar.
+    model = str(attrs.get("calendar", "standard")).lower() not in _USUAL and _are_monthly(dates)
+    tiled = model and (dates[1:] == ends[:-1]).all()
+    if not tiled and np.mean(stamps > ends - (ends - dates) / 50) <= 0.5:
+        return stamps
+    if _are_monthly(dates) and (xr.DataArray(dates).dt.day > 27).all():
+        return stamps  # from the last day of one month to that of the next
+    request.note(f"The dates are the starts of the bounds in {shown(bounds.name)}.")
+    return dates
+
+
+def _are_monthly(dates: Array) -> bool:
+    return bool(len(dates) > 1 and abs(np.diff(dates)).min() >= np.timedelta64(27, "D"))
+
+
+def _dates(offsets: Array, attrs: dict[str, str], request: Request, bounded: bool = False) -> Array:
     """Decode times. Only dates that the usual calendar cannot stand in for stay cftime's."""
     if not np.isfinite(offsets).all():
         raise ValueError(f"item {np.isfinite(offsets).argmin() + 1} is missing")
     unit, _, origin = attrs["units"].partition(" since ")
-    if unit in ("months", "years"):  # not CF, but common in climate archives
+    if unit.rstrip("s") in ("month", "year"):  # not CF, but common in climate archives
         year, month = map(int, [*origin.split()[0].split("-"), "1"][:2])
-        steps = np.floor(offsets * (12 if unit == "years" else 1) + 1e-6).astype(np.int64)
+        steps = np.floor(offsets * (12 if "year" in unit else 1) + 1e-6).astype(np.int64)
         request.note(f"Times in {shown(attrs['units'])} were dated by their months' first days.")
         return np.asarray((np.datetime64(f"{year:04}-{month:02}") + steps).astype("M8[s]"))
     coded = xr.Variable("time", offsets, {k: attrs[k] for k in ("units", "calendar") if k in attrs})
     try:
-        dates = xr.coders.CFDatetimeCoder(False, "s").decode(coded).to_numpy()
+        dates = xr.coders.CFDatetimeCoder(False, "us").decode(coded).to_numpy()
     except (ValueError, OverflowError):
         dates = xr.coders.CFDatetimeCoder(True).decode(coded).to_numpy()
-    monthly = len(dates) > 1 and abs(np.diff(dates)).min() >= np.timedelta64(27, "D")
-    if monthly and bounded:  # models open their first month a time step early
+    if (
+        monthly := _are_monthly(dates)
+    ) and bounded:  # models open their first month a time step early
         dates = xr.DataArray(dates).dt.round("D").to_numpy()
     if dates.dtype.kind == "O":
-        usual = dates[0].calendar in ("standard", "proleptic_gregorian") and min(dates).year > 1582
+        usual = dates[0].calendar in _USUAL and min(dates).year > 1582
         if not (usual or (monthly and all(date.day < 29 and date.year > 0 for date in dates))):
             request.note(f"The dates are in the {dates[0].calendar} calendar.")
             return dates

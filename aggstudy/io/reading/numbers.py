@@ -66,14 +66,14 @@ def read_numbers(column: Column, request: Request) -> Floats:
     cells = column.cells.replaced(dict.fromkeys(request.missing_code, ""))
     if re.search("[\uff10-\uff19]", "".join(cells.shapes[1])):  # full-width digits
         cells = Cells.of(unicodedata.normalize("NFKC", cell) for cell in cells)
-    groups = []
+    groups, dash = [], ""
     for shape, rows in cells.groups():
         if form := number_form(shape):
             groups.append((form, rows))
         elif not is_missing(shape):
             raise _not_a_number(column, rows[0])
-        elif (dash := shape.strip()) in ("-", "\u2013", "\u2014"):
-            zero = option("replace", {dash: 0})
+        elif shape.strip().lower() in ("-", "\u2013", "\u2014", "nil"):
+            zero = option("replace", {(dash := shape.strip()): 0})
             request.note(f"{dash!r} was read as a missing value. If it means zero, give {zero}.")
     mark = request.decimal or _decimal_mark(column, cells, groups, request)
     values = np.full(len(cells), np.nan)
@@ -84,6 +84,8 @@ def read_numbers(column: Column, request: Request) -> Floats:
                 f"correct it, or change {option('decimal')}"
             )
         values[rows] = _convert(cells, rows, form.match, mark)
+    if dash and groups and 2 * np.nanmin(values) <= np.nanmax(values):
+        request.maybe_zero = dash
     _note_decorations(column, groups, request)
     return values
 
@@ -95,6 +97,7 @@ def _not_a_number(column: Column, row: int) -> InputError:
         remedy = f"say what it counts as, as in {option('replace', {cell: float(bound[1]) / 2})}"
     elif not re.search(r"\d", cell):
         remedy += f", or if it marks a missing value, {option('missing_code', cell[:200])}"
+        remedy += f", or if it heads another table, choose one with {option('lines')}"
     return InputError(f"{column.at(row)} is not a finite number: correct it, or {remedy}")
 
 

@@ -110,14 +110,14 @@ def check_one_series(labels: Array, table: Table, others: list[int], request: Re
         when = f"{show_time(labels[rows[0]])} is repeated (lines {lines[0]} and {lines[1]})"
         doubt = f"name all parts of the date with {option('time')} if they are one"
         refuse_several(table, keys, f"{when} in several series ({doubt})")
-    if (repeats[1:] & repeats[:-1] & (labels[1:] != labels[:-1])).any():  # time runs again
-        if np.ptp(np.searchsorted(list(table.sections), lines, "right")):
-            refuse_tables(table.sections, request)
-        if repeats.mean() > 0.1 and lines[1] > lines[0]:
-            raise InputError(
-                f"the times begin again at line {lines[1]}, as in a second table. Read what "
-                f"is above it with {option('lines', f'1-{lines[1] - 1}')}, or give other lines"
-            )
+    if np.ptp(np.searchsorted(list(table.sections), lines, "right")):
+        refuse_tables(table.sections, request)
+    again = (repeats[1:] & repeats[:-1] & (labels[1:] != labels[:-1])).any()
+    if again and repeats.mean() > 0.1 and lines[1] > lines[0]:
+        raise InputError(
+            f"the times begin again at line {lines[1]}, as in a second table. Read what "
+            f"is above it with {option('lines', f'1-{lines[1] - 1}')}, or give other lines"
+        )
 
 
 def check_undated(table: Table, others: list[int], request: Request) -> None:
@@ -151,8 +151,9 @@ def in_order(series: Observations, request: Request) -> Observations:
         raise InputError(
             f"the time {series.at(row - 1)} is repeated as {series.at(row)}, with "
             f"{counted((~new).sum(), 'repeat')} in all. Select one series with {option('where')}, "
-            f"name all the columns of the date with {option('time')}, or if the rows are of one "
-            f"series, keep their first, last, mean or sum with {option('repeated')}"
+            f"name all the columns of the date with {option('time')} or its pattern with "
+            f"{option('date_format')}, or if the rows are of one series, keep their first, last, "
+            f"mean or sum with {option('repeated')}"
         )
     request.note(f"Took the {request.repeated} of the values at each repeated time.")
     starts = np.flatnonzero(new)

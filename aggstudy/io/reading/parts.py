@@ -47,9 +47,11 @@ def read_times(table: Table, columns: list[int], request: Request) -> tuple[Tabl
     if rest:
         times = Times(_with_hours(times.labels, rest))
     alike = times.finest <= MONTHLY and np.all(times.frequencies == times.finest)
-    if alike and (request.year_start is not None or times.finest == MONTHLY):
+    fiscal = request.year_start is not None or "FY" in first.cells.text(0)
+    if alike and (fiscal or times.finest == MONTHLY):
         year, month = np.divmod(times.labels.astype("M8[M]").astype(np.int64) + 1970 * 12, 12)
-        if not (counting := times.finest < MONTHLY):  # 2011-12 is then no span of years
+        counting = times.finest < MONTHLY
+        if not counting and not first.cells.text(0)[-3:].isalpha():  # 2011-12 spans no years
             first = replace(first, cells=Cells.of([str(year[0])]))
         year, month = calendar_months(year, month + 1, first, request, counting=counting)
         return table, Times(calendar_days(year, month, 1).astype("M8[s]"), times.frequencies)

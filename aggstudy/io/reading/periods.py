@@ -13,6 +13,7 @@ from aggstudy.io.reading.names import key, month_number
 Dates = NDArray[np.datetime64]
 
 ANNUAL, HALF_YEARLY, QUARTERLY, MONTHLY, WEEKLY, DAILY = range(6)  # places in FREQUENCIES
+LATEST_SHORT_YEAR = 2049
 
 # These match shapes, so 0 stands for any digit.
 _YEAR = "(?P<year>0000)"
@@ -36,18 +37,19 @@ _FORMS = (
     rf"M?{_MONTH}[-/]{_YEAR}",
     rf"(?P<month>00)\.{_YEAR}",
     rf"(?:FY ?)?{_YEAR}(?:{_UNTIL})?{_GAP}(?:[QKT]|Qtr ?|Quarter )(?P<quarter>00?)",
-    rf"(?:[QKT]|Qtr ?|Quarter )(?P<quarter>0){_GAP}{_SHORT_YEAR}",
+    rf"(?:FY ?)?{_SHORT_YEAR}-? ?Q(?P<quarter>0)",
+    rf"(?:[QKT]|Qtr ?|Quarter )(?P<quarter>0){_GAP}(?:FY ?)?{_SHORT_YEAR}",
     rf"(?P<quarter>0)(?:\.|st|nd|rd|th)? ?(?:Q|Quarter|Quartal){_GAP}{_SHORT_YEAR}",
     rf"{_YEAR}{_GAP}[HS](?P<half>0)",
     rf"[HS](?P<half>0){_GAP}{_YEAR}",
     rf"{_YEAR}{_GAP}W(?P<week>00?)",
-    rf"{_YEAR}{_GAP}{_NAME}",
+    rf"{_YEAR}(?:{_UNTIL} )?{_GAP}{_NAME}",
     rf"{_YEAR}[-/]?{_NAME}[-/]?{_DAY}{_CLOCK}",
     rf"{_NAME}{_GAP}{_SHORT_YEAR}",
     rf"{_DAY}{_GAP}{_NAME}{_GAP}{_SHORT_YEAR}{_CLOCK}",
     rf"{_NAME}{_GAP}{_DAY}[-/ ,]+{_SHORT_YEAR}{_CLOCK}",
     rf"{_YEAR}[年년](?: ?{_MONTH}[月월](?: ?{_DAY}[日일])?)?",
-    rf"(?:YR|FY ?|[XY])?{_YEAR}(?:\.0| \[YR0000\]|-?A0?|JJ00)?",
+    rf"(?:YR|[FW]Y ?|[XY])?{_YEAR}(?:\.0| \[YR0000\]|-?A0?|JJ00)?",
     rf"(?:FY ?)?{_YEAR}{_UNTIL}",
     rf"{_YEAR}(?P<month>00)(?:(?P<day>00)(?:T?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?)?)?Z?",
 )
@@ -99,8 +101,11 @@ def part_of_year(cell: str) -> tuple[int, int] | None:
 
 
 def year_of(cell: str) -> int | None:
-    """Read ``1995``, ``1995*`` or ``FY1995``, or the first year of ``1995/96``."""
-    match = re.fullmatch(r"(?:FY ?)?([12]\d{3})(?:\.0| ?\*+| ?\(\w\)|[-/\u2013](\d{2,4}))?", cell)
+    """Read ``1995``, ``1995*``, ``FY1995`` or ``FY95``, or the first year of ``1995/96``."""
+    if short := re.match(r"[FW]Y ?(\d\d)\b|(\d\d)(?=/\d\d$)", cell):
+        year = int(short[1] or short[2])
+        cell = f"{year + (LATEST_SHORT_YEAR - year) // 100 * 100}{cell[short.end() :]}"
+    match = re.fullmatch(r"(?:[FW]Y ?)?([12]\d{3})(?:\.0| ?\*+| ?\(\w\)|[-/\u2013](\d+))?", cell)
     spans_one = match and str(int(match[1]) + 1).endswith(match[2] or "")
     return int(match[1]) if match and spans_one else None
 

@@ -55,6 +55,7 @@ class Request:
     start: object = None
     frequency: str | None = None
     notes: list[str] = field(default_factory=list)
+    maybe_zero: str = ""  # a mark that was read as missing, in a column that comes near 0
     delimiter: str = ""
     excel_origin: str = "1899-12-30"
 

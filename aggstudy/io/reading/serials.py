@@ -184,9 +184,7 @@ def _serials(numbers: Floats, named: str | None, column: Column, request: Reques
 
 def _excel(numbers: Floats, column: Column, request: Request) -> Dates:
     check_real((numbers < -693593) | (numbers > 2958465), column)
-    dates: Dates = np.datetime64(request.excel_origin, "s") + np.round(numbers * 86400).astype(
-        np.int64
-    )
+    dates: Dates = np.datetime64(request.excel_origin) + np.round(numbers * 86400).astype("m8[s]")
     request.note(
         f"The numbers in {shown(column.name)} were read as Excel dates: "
         f"{column.cells.text(0)} is {show_time(dates[0])}. "

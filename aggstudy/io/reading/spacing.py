@@ -1,6 +1,7 @@
 """Evenly spaced dates for rows that have none, or whose times have drifted."""
 
 import numpy as np
+import pandas as pd
 
 from aggstudy.errors import InputError
 from aggstudy.io.reading.cells import Cells
@@ -10,6 +11,7 @@ from aggstudy.io.reading.periods import DAILY, PER_YEAR
 from aggstudy.io.reading.request import FREQUENCIES, Request, option
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled.clock import read_clock, show_time
+from aggstudy.labelled.dating import Dates, dates_of
 
 _HOURS = {"weekly": 168, "daily": 24, "hourly": 1}
 
@@ -43,17 +45,19 @@ def from_start(labels: Array, request: Request) -> Array:
 
 def without_drift(labels: Array, request: Request) -> Array:
     """Round times that miss an even grid by a hair, as a spreadsheet's sums of 1/24 do."""
-    if labels.dtype.kind != "M" or len(labels) < 3:
+    if len(labels) < 3 or (dates := dates_of(labels)) is None:
         return labels
-    step = float(np.median(np.diff(labels[:1000]) / np.timedelta64(1, "s")))
+    times = pd.TimedeltaIndex(dates.elapsed)
+    step = float(np.median(np.diff(dates.elapsed[:1000]) / np.timedelta64(1, "s")))
     whole = 60 if step > 59 else 1  # steps and first times are whole minutes, or else seconds
     unit = np.gcd(round(step / whole) * whole, 86400)
-    if step < 0.99 or not (np.diff(labels) % np.timedelta64(unit, "s")).any():
+    if step < 0.99 or not (np.diff(dates.elapsed) % np.timedelta64(unit, "s")).any():
         return labels
-    first = (labels[0] + np.timedelta64(whole * 500, "ms")).astype(f"M8[{whole}s]").astype("M8[s]")
-    steps = (labels - first) / np.timedelta64(unit, "s")
-    drift, slots = np.abs(steps - steps.round()).max() * unit, steps.round().astype(np.int64)
-    if drift > min(unit / 50, 60) or not np.diff(slots).all():
+    first = times[:1].round(f"{whole}s")[0]
+    even = first + (times - first).round(f"{unit}s")
+    drift = abs(even - times).max().total_seconds()
+    if drift > min(unit / 50, 60) or not even.is_unique:
         return labels
     request.note(f"The times were rounded to an even grid, by up to {drift:.3g} seconds.")
-    return np.asarray(first + slots * unit)
+    rounded = Dates(even.to_numpy(), dates.calendar).labels
+    return rounded.astype("M8[s]") if rounded.dtype.kind == "M" else rounded

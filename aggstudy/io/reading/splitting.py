@@ -58,11 +58,23 @@ def _delimiter(head: Iterable[str], request: Request) -> str:
     lines = [line[:2000] for line in head if line.strip() and not is_comment([line])][:400]
     text = "\n".join(lines).replace("\t", " \t")
     scores = {mark: _score(lines, mark) for mark in _DELIMITERS if mark in text}
+    if any(_is_headed(lines, mark) for mark in scores if mark.strip()):
+        scores.pop(" ", None)  # "Week 1,100.5" holds more digits in numbers if cut at its blank
     close = [mark for mark, score in scores.items() if score >= 0.9 * max(scores.values())]
     for mark in close:
         if not (mark in (",", " ") and "" in close and _one_column(lines, mark, request)):
             return mark
     return ""
+
+
+def _is_headed(lines: list[str], delimiter: str) -> bool:
+    """Tell whether the delimiter parts a row of names, and as many cells in the rows below."""
+    for index, line in enumerate(lines[:20]):
+        names = re.search(rf"[^\W\d][{delimiter}][^\W\d]", line) and "  " not in line
+        below = lines[index + 1 : index + 6]
+        if names and {row.count(delimiter) for row in below} == {line.count(delimiter)}:
+            return all(any(map(is_datum, _cells(row, delimiter))) for row in below)
+    return False
 
 
 def _score(lines: list[str], delimiter: str) -> float:

@@ -9,7 +9,7 @@ from aggstudy.errors import InputError
 from aggstudy.io.reading import periods
 from aggstudy.io.reading.dates import Times, read_dates, respelt
 from aggstudy.io.reading.grid import Table
-from aggstudy.io.reading.kinds import Kind, kind
+from aggstudy.io.reading.kinds import Kind, is_datum, kind
 from aggstudy.io.reading.names import is_fiscal, matches, role
 from aggstudy.io.reading.periods import TIME_OF_DAY, year_of
 from aggstudy.io.reading.request import Request, option, several, shown
@@ -17,6 +17,9 @@ from aggstudy.io.reading.selection import find_column
 from aggstudy.io.reading.serials import floats, looks_like_time
 
 Samples = dict[int, list[str]]
+
+# Under a name for time, a year with anything, or two digits of it beside a part of the year.
+_NAMED_DATE = r"(?<!\d)(1[5-9]|20)\d\d|^\d\d([-/]\d\d|\W?[A-Z]+\d\d?|\W[A-Z]\w\w)$|FY ?\d\d"
 
 
 def time_columns(table: Table, request: Request) -> list[int]:
@@ -69,7 +72,7 @@ def _are_dates(cells: list[str]) -> bool:
 
 
 def _year_column(table: Table, samples: Samples) -> int | None:
-    numeric = [j for j, cells in samples.items() if kind(cells[0]) > Kind.TEXT]
+    numeric = [j for j, cells in samples.items() if is_datum(cells[0]) or year_of(cells[0])]
     named = [j for j in numeric if role(table.names[j]) == "year"]
     named = [j for j in named if not is_fiscal(table.names[j])] or named
     if len(named) > 1:
@@ -137,7 +140,7 @@ def _other_column(table: Table, samples: Samples) -> int | None:
 
 def _meant_as_dates(cells: list[str], named: str | None, *, first: bool) -> bool:
     """Tell labels such as ``winter 1995``: better refused than silently left in file order."""
-    year = r"\d{4}|\d[^\d:]+\d\d" if named == "time" else r"(?<!\d)(1[5-9]|20)\d\d(?!\d)"
+    year = _NAMED_DATE if named == "time" else r"(?<!\d)(1[5-9]|20)\d\d(?!\d)"
     labels = [cell for cell in cells if kind(cell) != Kind.NUMBER and re.search(year, cell)]
     return len(labels if named or first else set(labels)) > 0.9 * len(cells)
 

@@ -29,12 +29,26 @@ def wide_table(grid: Grid, head: list[Row], request: Request) -> Unrolled | None
         return Table([Cells.of(lone)], [""], np.full(len(lone), grid.lines[head[0].position])), []
     candidates = head[:-1] if request.header is None else head[:-1][: bool(request.header)]
     for place, header in enumerate(candidates):
+        if joined := _under_years(header, head[place + 1], request):
+            return _on_end(grid, joined, _period_columns(joined.cells, request), request)
         columns = _period_columns(header.cells, request)
         if columns and _heads_values(columns, head, place):
             return _on_end(grid, header, columns, request)
         if sum(map(is_datum, header.cells)) > 2 and grid.delimiter != " ":
             break
     return None
+
+
+def _under_years(years: Row, parts: Row, request: Request) -> Row | None:
+    """Join a row of months or quarters to the years above it, which may each be written once."""
+    columns = [j for j, cell in enumerate(parts.cells) if periods.part_of_year(cell)]
+    if len(columns) < 5 or not any(map(periods.year_of, years.cells[columns[0] :][:1])):
+        return None
+    cells = parts.cells.copy()
+    for j in columns:
+        cells[j] = f"{next(filter(None, reversed(years.cells[: j + 1])))} {cells[j]}"
+    once = len({cells[j] for j in columns}) == len(columns)
+    return Row(parts.position, cells) if once and _period_columns(cells, request) else None
 
 
 def _period_columns(cells: list[str], request: Request) -> list[int]:
