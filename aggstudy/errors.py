@@ -73,7 +73,7 @@ class CodeError(InputError):
         self.replicate = replicate
         # Where it arose, as far as that is known: the cell's indices and labels, and its series.
         self.position: Mapping[str, int] = {}
-        self.labels: Mapping[str, Any] = {}
+        self.labels: dict[str, Any] = {}
         self.changed = False
 
     def __str__(self) -> str:

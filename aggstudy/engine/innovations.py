@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aggstudy.engine.own import draw_own, name_of
+from aggstudy.engine.pilot import is_steady, moments, usual_rows
 from aggstudy.errors import CodeError, InputError
 from aggstudy.kernels import random
 from aggstudy.kernels.compiled import Floats, Ints, floats
@@ -26,8 +27,8 @@ _ALLOWED = (
     "'garch(a, b)' with a + b below 1, or your own: a function (rng, size), a frozen SciPy "
     "distribution or an array"
 )
-# The fixed draws from which a function's first regime is measured.
-_PILOT_SEED, _PILOT = 0, np.arange(256)
+# The replicates of seed 0 on which a function is tried.
+_PILOT = np.arange(256)[:, None]
 
 
 @dataclass(frozen=True)
@@ -86,19 +87,18 @@ class _Named(Innovations):
 
 @dataclass(frozen=True, eq=False)
 class _Distribution(Innovations):
-    """A frozen SciPy distribution. Some of them do not nest, so all draw for the `longest`."""
+    """A frozen SciPy distribution."""
 
+    nested: ClassVar[bool] = False
     distribution: Any
     mean: float
     std: float
-    longest: int
 
     def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
         def drawn(rng: np.random.Generator, size: int) -> Any:
             return (self.distribution.rvs(size=size, random_state=rng) - self.mean) / self.std
 
-        most = max(size, BURN_IN + self.longest * k)
-        return draw_own("the distribution", drawn, seed, replicates, [most])[:size]
+        return draw_own("the distribution", drawn, seed, replicates, [size])
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +118,8 @@ class _Given(Innovations):
 class _Function(Innovations):
     """The user's function. Its draws for a series come from one call, so they keep its clock.
 
-    If calls in a row give what one call does, the draws have no clock, and an earlier call gives
-    the burn-in. Any other function may break or trend with time, so it gets none.
+    An earlier call gives the burn-in, unless its draws change with time or differ from the
+    series' first ones: a break or an outlier would then come before the series too.
     """
 
     nested: ClassVar[bool] = False
@@ -129,9 +129,9 @@ class _Function(Innovations):
     def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
         if n * k not in self._known:
             self._known[n * k] = self._examine(n * k)
-        timeless, mean, deviation = self._known[n * k]
-        burn = BURN_IN * timeless
-        values = self._calls(seed, replicates, *[burn] * timeless, n * k)
+        steady, mean, deviation = self._known[n * k]
+        burn = BURN_IN * steady
+        values = self._calls(seed, replicates, *[burn] * steady, n * k)
         first = deviation * random.Streams(seed, random.START, replicates).normal(start)
         return Noise(values, first, burn, mean) if start else Noise(values[burn:], first)
 
@@ -142,29 +142,19 @@ class _Function(Innovations):
         return draw_own(name_of(self.function), self.function, seed, replicates, sizes)
 
     def _examine(self, size: int) -> tuple[bool, float, float]:
-        """Whether the draws have no clock; and the mean and deviation of the first of them."""
-        short, long = sorted((size, BURN_IN // (1 + (size == BURN_IN))))
-        try:
-            joined = self._calls(_PILOT_SEED, _PILOT[:8], short, long)[:long]
-            timeless = np.array_equal(joined, self._calls(_PILOT_SEED, _PILOT[:8], long))
-        except (CodeError, InputError):  # it works for the series' own length alone
-            timeless = False
-        try:
-            pilot = self._calls(_PILOT_SEED, _PILOT, BURN_IN if timeless else size)
-        except CodeError:  # the replicates will meet the fault under their own numbers
-            return timeless, 0.0, 1.0
-        if not timeless:  # the first steps, without those that hold an outlier
-            squares = (pilot[:16] ** 2).mean(axis=1)
-            pilot = pilot[:16][squares <= 4 * np.median(squares)]
-        mean = _measured(pilot, 0.0)
-        return timeless, mean, float(np.sqrt(_measured((pilot - mean) ** 2, 1.0)))
+        """Whether a burn-in is like the first draws; and the mean and deviation of those."""
+        first, earlier = self._pilot(size), self._pilot(BURN_IN)
+        if first is None:  # the replicates will meet the fault under their own numbers
+            return False, 0.0, 1.0
+        steady = earlier is not None and is_steady(both := np.vstack([earlier, first]))
+        return steady, *moments(both if steady else usual_rows(first[:16]))
 
-
-def _measured(draws: Floats, usual: float) -> float:
-    """The mean of a tile, or the `usual` value if that is within four standard errors and 20%."""
-    means = draws.mean(axis=0)
-    error = 4 * means.std() / np.sqrt(len(means))
-    return usual if abs(means.mean() - usual) <= min(error, 0.2 * usual or error) else means.mean()
+    def _pilot(self, size: int) -> Floats | None:
+        """The first draws of some trial calls; None if the function fails at this size."""
+        try:
+            return np.hstack([self._calls(0, one, size)[:BURN_IN].copy() for one in _PILOT])
+        except CodeError:
+            return None
 
 
 def named_law(text: str) -> Innovations | None:
@@ -189,7 +179,7 @@ def as_innovations(given: Any, shape: tuple[int, ...] = (0, 0)) -> Innovations:
         if law := named_law(given):
             return law
     elif hasattr(given, "rvs"):
-        return _Distribution(given, *_moments(given), shape[-1])
+        return _Distribution(given, *_moments(given))
     elif callable(given):
         _check_signature(given)
         return _Function(given)

@@ -61,6 +61,8 @@ class OwnProcess:
                 f"give the arguments of {self.name} by name, and without rng and n: simulate "
                 f"passes those. The plain function is {self.name}.function"
             )
+        if not arguments:
+            return self
         return OwnProcess(self.function, {**self.arguments, **arguments}, self.bare)
 
     def __repr__(self) -> str:

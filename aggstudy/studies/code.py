@@ -3,6 +3,10 @@
 Code comes from the caller alone. A study file or a result only names it.
 """
 
+import functools
+import io
+import math
+import pickle
 import runpy
 import sys
 import traceback
@@ -20,7 +24,7 @@ from aggstudy.engine.own import name_of
 from aggstudy.errors import AggstudyError, InputError
 from aggstudy.io.files import PathLike
 from aggstudy.simulation.own import OwnProcess
-from aggstudy.studies.code_hash import CodeHash
+from aggstudy.studies.code_hash import CodeHash, is_users_function
 
 # A Python file, objects, or objects by name.
 CodeLike = PathLike | Mapping[str, Any] | Iterable[Any] | None
@@ -35,7 +39,8 @@ class Code(Mapping[str, Any]):
         self._objects = dict(objects)
         found = {name: CodeHash(item) for name, item in sorted(objects.items())}
         self.hashes = {name: own.text for name, own in found.items()}
-        self._modules = {module for own in found.values() for module in own.modules}
+        self._imported = {module for own in found.values() for module in own.imported}
+        self._modules = self._imported.union(*(own.modules for own in found.values()))
 
     def __getitem__(self, name: str) -> Any:
         return self._objects[name]
@@ -60,7 +65,11 @@ class Code(Mapping[str, Any]):
         for name in modules:
             cloudpickle.register_pickle_by_value(sys.modules[name])
         try:
-            return bytes(cloudpickle.dumps(self._objects))
+            file = io.BytesIO()
+            _Pickler(file).dump(
+                (self._objects, {name: sys.modules[name] for name in self._imported})
+            )
+            return file.getvalue()
         except Exception as error:
             raise InputError(
                 f"the code of {', '.join(self)} cannot be sent to a worker ({error}): open files "
@@ -69,6 +78,12 @@ class Code(Mapping[str, Any]):
         finally:
             for name in modules:
                 cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+    @classmethod
+    def unpacked(cls, packed: bytes) -> "Code":
+        """The code that `packed` holds. The modules that it will import are put in place."""
+        sys.modules.update(_loaded(packed)[1])
+        return _hashed(packed)
 
     def require(self, hashes: Mapping[str, str], remedy: str) -> None:
         """Refuse code that is not what a result was made with."""
@@ -80,63 +95,77 @@ class Code(Mapping[str, Any]):
                 )
 
 
+@functools.lru_cache(maxsize=4)
+def _loaded(packed: bytes) -> tuple[dict[str, Any], dict[str, types.ModuleType]]:
+    objects, modules = pickle.loads(packed)
+    return objects, modules
+
+
+@functools.lru_cache(maxsize=4)
+def _hashed(packed: bytes) -> Code:
+    return Code(_loaded(packed)[0])
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        """`functools.cache` would send the user's function by a name that a worker lacks."""
+        if isinstance(item, functools._lru_cache_wrapper) and is_users_function(item.__wrapped__):
+            return _cached, (item.__wrapped__, item.cache_parameters())
+        return super().reducer_override(item)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
 def offered(code: CodeLike) -> dict[str, Any]:
     """The objects that `code` holds, by name. A file is run, as an import would run it."""
     if code is None or isinstance(code, Mapping):
         return dict(code or {})
     if isinstance(code, str | Path) or hasattr(code, "__fspath__"):
         names = _run(Path(code).expanduser())  # type: ignore[arg-type]
-        return {name: item for name, item in names.items() if _is_own(item, _MODULE)}
+        return {name: item for name, item in names.items() if _is_own(item)}
     if isinstance(code, types.ModuleType):
-        return {name: item for name, item in vars(code).items() if _is_own(item, code.__name__)}
+        return {name: item for name, item in vars(code).items() if _is_own(item)}
     found: dict[str, Any] = {}
     for item in code if isinstance(code, list | tuple) else [code]:
-        _add(item, found)
+        add(
+            item.bare(**unwritable(item.arguments)) if isinstance(item, OwnProcess) else item, found
+        )
     return found
 
 
-def named(settings: Mapping[str, Any], found: dict[str, Any]) -> dict[str, Any]:
-    """`settings` as a file would have them: each object goes to `found`, and leaves its name."""
-    settings, model = dict(settings), settings.get("model")
-    model = {"process": model} if callable(model) else model
-    if isinstance(model, Mapping) and isinstance(process := model.get("process"), OwnProcess):
-        axes = {k: v for k, v in process.arguments.items() if isinstance(v, xr.DataArray)}
-        if axes:
-            listed = {str(values.name or key): values for key, values in axes.items()}
-            settings["axes"] = {**settings.get("axes", {}), **listed}
-        arguments = process.arguments | {k: str(v.name or k) for k, v in axes.items()}  # type: ignore[operator]
-        model = {**arguments, **model, "process": process.bare}
-    if model is not None:
-        settings["model"] = model
+def unwritable(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that are no axis, and that a study file cannot hold as they are."""
 
-    def walk(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: walk(item) for key, item in value.items()}
-        if isinstance(value, list | tuple | range):
-            return [walk(item) for item in value]
-        if callable(value) or hasattr(value, "rvs"):
-            return _add(value, found)
-        return np.asarray(value).tolist() if hasattr(value, "dtype") else value
+    def writable(value: Any) -> bool:
+        if isinstance(value, list):
+            return all(map(writable, value))
+        finite = isinstance(value, float | np.floating) and math.isfinite(value)
+        return finite or isinstance(value, int | str | np.integer | np.bool_)
 
-    return dict(walk(settings))
+    return {
+        k: v for k, v in arguments.items() if not writable(v) and not isinstance(v, xr.DataArray)
+    }
 
 
-def _add(item: Any, found: dict[str, Any]) -> str:
+def add(item: Any, found: dict[str, Any]) -> str:
+    """Put `item` among the objects `found`, and return its name."""
     if not callable(item) and not hasattr(item, "rvs"):
         raise InputError(f"code = {item!r} is not allowed: give a Python file, or its functions")
     name = f"scipy-{item.dist.name}" if hasattr(item, "dist") else getattr(item, "name", None)
     name = name or name_of(item)
     if found.setdefault(name, item) is not item:
         raise InputError(
-            f"two different objects are called {name!r}: give each a name in the study, and pass "
-            "them as code={name: object}"
+            f"two different objects are called {name!r}: give each test a label, or name them in "
+            "the study and pass code={name: object}"
         )
     return str(name)
 
 
-def _is_own(item: Any, module: str) -> bool:
-    defined = isinstance(item, types.FunctionType) and item.__module__ == module
-    return defined or isinstance(item, Statistic | OwnProcess) or hasattr(type(item), "rvs")
+def _is_own(item: Any) -> bool:
+    frozen = hasattr(type(item), "rvs") and hasattr(item, "dist")
+    return frozen or is_users_function(item) or isinstance(item, Statistic | OwnProcess)
 
 
 def _run(path: Path) -> dict[str, Any]:

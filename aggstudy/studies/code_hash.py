@@ -6,7 +6,9 @@ Comments and layout therefore do not count, and the version of Python does.
 
 import dis
 import functools
+import gc
 import hashlib
+import importlib
 import importlib.util
 import os
 import pickle
@@ -14,7 +16,7 @@ import site
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +33,13 @@ class CodeHash:
     ----------
     modules
         The user's own modules among those, which a worker may not have.
+    imported
+        The ones of them that a function imports when it is called.
     """
 
     def __init__(self, item: Any) -> None:
         self.modules: set[str] = set()
+        self.imported: set[str] = set()
         self._seen: dict[int, tuple[int, Any]] = {}
         self.text = hashlib.sha256(repr(self._form(item)).encode()).hexdigest()[:24]
 
@@ -42,85 +47,112 @@ class CodeHash:
         """`item` as nested lists of text, the same in any process."""
         if isinstance(item, (*_PLAIN, np.generic)):
             return repr(item)
-        if isinstance(item, tuple):
+        if type(item) is tuple:
             return ["tuple", *map(self._form, item)]
+        if item is np.random.mtrand._rand:  # SciPy's distributions hold it, and it starts at random
+            return "NumPy's generator"
         if id(item) in self._seen:
             return f"again {self._seen[id(item)][0]}"
         self._seen[id(item)] = len(self._seen), item
-        if isinstance(item, np.ndarray) and item.dtype != object:
+        if type(item) is np.ndarray and item.dtype != object:
             return [item.dtype.str, item.shape, hashlib.sha256(item.tobytes()).hexdigest()]
-        if isinstance(item, list):
+        if type(item) is list:
             return list(map(self._form, item))
-        if isinstance(item, set | frozenset):
+        if type(item) in (set, frozenset):
             return sorted(CodeHash(member).text for member in item)
-        if isinstance(item, dict | types.MappingProxyType):
+        if type(item) in (dict, types.MappingProxyType):
             return [self._form(pair) for pair in item.items() if pair[0] not in _LAYOUT]
         if isinstance(item, types.ModuleType):
-            return self._module(item.__name__)
+            return self._module(item)
         if isinstance(item, types.CodeType):
             parts = (item.co_code, item.co_exceptiontable, item.co_names, item.co_varnames)
             return [repr(parts), self._form(item.co_consts)]
         return self._instance(item)
 
     def _instance(self, item: Any) -> Any:
-        # Behind Numba's and the standard library's decorators lies the function itself.
-        inner = getattr(item, "py_func", None) or getattr(item, "__wrapped__", None)
         home = getattr(item, "__module__", None) or type(item).__module__
-        if isinstance(item, types.FunctionType) and _is_local(item.__code__.co_filename):
+        if is_users_function(item):
             self.modules.add(home)
             return self._function(item)
         if isinstance(item, type) and self._is_users(home):
             own = vars(item)
             methods = {key: own[key] for key in own if callable(own[key]) or key[:2] != "__"}
             return [item.__name__, self._form(item.__bases__), self._form(methods)]
-        if isinstance(item, types.FunctionType) and inner is None:  # a library's, perhaps a closure
-            return [self._module(home), item.__qualname__, self._form(_cells(item))]
-        if isinstance(item, type | np.ufunc):
-            return [self._module(home), item.__name__]
-        if hasattr(item, "dist") and hasattr(item, "rvs"):  # its generator is not used
-            return [self._module("scipy"), self._form((item.dist.name, item.args, item.kwds))]
+        if isinstance(item, type):
+            return [_library(home), item.__name__]
+        if isinstance(item, np.ufunc):  # one from frompyfunc holds a function
+            inner = [part for part in gc.get_referents(item) if callable(part)]
+            return [_library(home), item.__name__, self._form(inner)]
         if isinstance(item, property | functools.cached_property):
             return self._form(getattr(item, "fget", None) or getattr(item, "func", None))
+        # Behind Numba's and other libraries' decorators lies the function itself.
+        wrapped = getattr(item, "py_func", None) or getattr(item, "__wrapped__", None)
         maker = type(item).__module__
-        if callable(inner) and maker.partition(".")[0] != "aggstudy" and not self._is_users(maker):
-            return self._form(inner)
+        if callable(wrapped) and maker.split(".")[0] != "aggstudy" and not self._is_users(maker):
+            return self._form((wrapped, getattr(item, "registry", None)))
+        if isinstance(item, types.FunctionType):  # a library's, perhaps a closure
+            return [_library(home), item.__qualname__, self._form(_cells(item))]
         try:
             reduced = item.__reduce_ex__(4)
-        except (
-            TypeError,
-            pickle.PicklingError,
-            RuntimeError,
-        ):  # a lock or a file, which is no data
+        except (TypeError, pickle.PicklingError, RuntimeError):  # a lock or a file is no data
             return type(item).__qualname__
         if isinstance(reduced, str):
-            return [self._module(home), reduced]
+            return [_library(home), reduced]
         return [self._form(list(part) if isinstance(part, Iterator) else part) for part in reduced]
 
     def _function(self, function: types.FunctionType) -> Any:
-        names: Mapping[str, Any] = function.__globals__
-        used: dict[str, Any] = {}
-        attributes = dict.fromkeys(step.argval for step in _steps(function.__code__, "LOAD_"))
-        for step in _steps(function.__code__, ("LOAD_GLOBAL", "LOAD_NAME")):
-            if step.argval in names and step.argval != "__file__":
-                used[step.argval] = names[step.argval]
-        for name, module in list(used.items()):
-            if isinstance(module, types.ModuleType) and self._is_users(module.__name__):
-                used[name] = {key: vars(module)[key] for key in attributes if key in vars(module)}
-        imported = [self._module(s.argval) for s in _steps(function.__code__, "IMPORT_NAME")]
-        parts = (function.__code__, function.__defaults__, function.__kwdefaults__, used)
-        return [self._form(parts), self._form(_cells(function)), imported]
+        code, scope = function.__code__, function.__globals__
+        names = dict.fromkeys(step.argval for step in _steps(code, ("LOAD_", "IMPORT_FROM")))
+        wanted = (step.argval for step in _steps(code, ("LOAD_GLOBAL", "LOAD_NAME")))
+        used = {name: scope[name] for name in wanted if name in scope and name != "__file__"}
+        for step in _steps(code, "IMPORT_NAME"):
+            used[f"import {step.argval}"] = self._import(step.argval, scope, names)
+        picked = None if "getattr" in names else names
+        forms = [
+            self._module(item, picked) if isinstance(item, types.ModuleType) else self._form(item)
+            for item in used.values()
+        ]
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [self._form((code, defaults, _cells(function), vars(function))), list(used), forms]
+
+    def _import(self, name: str, scope: dict[str, Any], members: Collection[str]) -> Any:
+        """The user's module that a function will import, now; or the name of a library."""
+        for full in (name, f"{scope.get('__package__')}.{name}".rstrip(".")):
+            if full and _file(full) and self._is_users(full):
+                try:  # `members` may name submodules
+                    module = __import__(full, fromlist=["__name__", *members])
+                except ImportError:
+                    continue
+                top = full.partition(".")[0]
+                self.imported |= {other for other in sys.modules if other.split(".")[0] == top}
+                return module
+        return _library(name)
 
     def _is_users(self, module: str) -> bool:
         own = _is_local(_file(module))
         self.modules |= {module} if own else set()
         return own
 
-    def _module(self, name: str) -> str:
-        """A library by its name and version, and one of the user's modules by its file."""
-        if self._is_users(name) and Path(file := _file(name) or "").is_file():
-            return hashlib.sha256(Path(file).read_bytes()).hexdigest()
-        top = name.partition(".")[0]
-        return f"{top} {_version(top)}"
+    def _module(
+        self, module: types.ModuleType, names: Collection[str] | None = None, depth: int = 0
+    ) -> Any:
+        """A library by its name and version; the user's module by those `names` that it has."""
+        if not self._is_users(module.__name__):
+            return _library(module.__name__)
+        held = vars(module)
+        keys = [key for key in (sorted(held) if names is None else names) if key in held]
+        return [
+            self._module(held[key], names, depth + 1)
+            if names is not None and isinstance(held[key], types.ModuleType) and depth < 4
+            else self._form((key, held[key]))
+            for key in keys
+            if not key.startswith("__")
+        ]
+
+
+def is_users_function(item: Any) -> bool:
+    """Whether `item` is a Python function from outside the installed libraries."""
+    return isinstance(item, types.FunctionType) and _is_local(item.__code__.co_filename)
 
 
 def _steps(code: types.CodeType, kinds: str | tuple[str, ...]) -> Iterator[dis.Instruction]:
@@ -148,10 +180,13 @@ def _file(module: str) -> str | None:
     top = module.partition(".")[0]
     if top in sys.stdlib_module_names or top == "aggstudy":
         return None
-    if module in sys.modules:
-        return getattr(sys.modules[module], "__file__", None) or ""
-    spec = importlib.util.find_spec(top) if top else None
-    return (spec.origin or "") if spec else ""
+    if module in sys.modules and (file := getattr(sys.modules[module], "__file__", None)):
+        return str(file)
+    try:
+        spec = importlib.util.find_spec(top) if top else None
+    except ValueError:  # it has no file
+        return ""
+    return (spec.origin or next(iter(spec.submodule_search_locations or ()), "")) if spec else ""
 
 
 def _is_local(file: str | None) -> bool:
@@ -167,12 +202,13 @@ def _libraries() -> tuple[str, ...]:
 
 
 @functools.cache
-def _version(package: str) -> str:
-    """Its first two numbers. aggstudy's own numbers are guarded by `NUMERICS`."""
-    if package in sys.stdlib_module_names or package == "aggstudy":
-        return ""
+def _library(module: str) -> str:
+    """Its name and minor version. aggstudy's own numbers are guarded by `NUMERICS`."""
+    package = module.partition(".")[0]
+    if not package or package in sys.stdlib_module_names or package == "aggstudy":
+        return package
     try:
         version = getattr(importlib.import_module(package), "__version__", "")
     except ImportError:
-        return ""
-    return ".".join(str(version).split(".")[:2])
+        return package
+    return " ".join([package, *str(version).split(".")[:2]])

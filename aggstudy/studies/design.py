@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr

@@ -116,6 +116,8 @@ def compute(design: Design, part: Part) -> Floats:
             for dim, index in error.position.items()
             if dim in design.grid.axes
         }
+        dim = block.experiment.dim
+        error.labels[dim] = block.experiment.methods[error.position[dim]]
         raise
     out = np.full((len(part.cells), block.width, part.stop - part.start), np.nan)
     for row, measure, joined in zip(out, measures, results, strict=True):

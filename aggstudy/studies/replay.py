@@ -2,25 +2,23 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import dask.base
 import numpy as np
 import xarray as xr
 
-from aggstudy.engine.cube import View
-from aggstudy.engine.scenario import ROW, UNAGGREGATED
+from aggstudy.engine.sweep import Sample, Sweep
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike
 from aggstudy.io.netcdf import load
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import find_labels
+from aggstudy.labelled.batch import Results
 from aggstudy.studies.code import Code, CodeLike, offered
 from aggstudy.studies.extension import saved_settings
 from aggstudy.studies.scenarios import Grid
-from aggstudy.studies.settings import Settings
+from aggstudy.studies.settings import Settings, experiments
 from aggstudy.studies.spec import Study, as_study, bundled, design
 
 
@@ -45,7 +43,8 @@ def replay(
     code : path, list or dict, optional
         Your own process or innovations, as for `run`. They must be those of the result.
     **labels
-        The value of each axis that has several. Without ``m`` the series is not aggregated.
+        The value of each axis that has several. Without ``m`` the series is not aggregated. Your
+        own function may draw other values for a forecast: ``fit=`` or ``approach=`` gives those.
 
     Examples
     --------
@@ -76,31 +75,37 @@ def replay(
         own = design(study).code
 
     grid = Grid(settings, own)
+    others = settings.model_copy(update={"tests": []})
+    sections = experiments(others, own) if settings.estimation or settings.forecast else []
+    horizons = ({"test": 0} if settings.tests else {}) | {e.dim: e.horizon for e in sections}
+    horizon = next((horizons[d] for d in horizons if d in labels), next(iter(horizons.values())))
+    labels = {name: label for name, label in labels.items() if name not in horizons}
     for name in labels:
         checks.choice("the axis", name, grid.axes)
-    changed = _is_changed(grid, changed, labels)
-    scenario = grid.scenario(changed)
-    if "m" not in labels:
-        fields = {name: field for name, field in scenario.fields.items() if name != "aggregation"}
-        scenario = replace(scenario, fields=fields, aggregations=[UNAGGREGATED])
-    needed = {dim for field in scenario.fields.values() for dim in field.dims}
-    index = {
-        name: _index(axis, labels.get(name)) if name in needed or name in labels else 0
+    scenario = grid.scenario(_is_changed(grid, changed, labels))
+
+    # The user's function may draw other values when it is asked for the future too.
+    horizon *= not all(law.nested for law in scenario.laws)
+    shaping = [f for name, f in scenario.fields.items() if name != "aggregation" or "m" in labels]
+    needed = {*labels, *(dim for field in shaping for dim in field.dims), *["m"] * bool(horizon)}
+    position = {
+        name: _index(axis, labels.get(name)) if name in needed else 0
         for name, axis in grid.axes.items()
     }
-    scenario = scenario.take({dim: index[dim] for dim in scenario.sizes})
-    coords = {name: grid.axes[name].values[index[name]] for name in labels}
-    extra, fields = {"replicate": np.array(replicate)}, dict(scenario.fields)
-    if "m" not in labels and (k := scenario.family.k) > 1:
-        coords["series"] = extra["series"] = np.arange(k)
-        fields["component"] = xr.Variable(("series", ROW), np.arange(k)[:, None])
-    scenario = replace(scenario, labels={**scenario.labels, **extra}, fields=fields)
-    view = View(scenario, tuple(scenario.sizes), scenario.length({}))
-    coords |= {"time": np.arange(1, view.length + 1), "replicate": replicate}
-    values = dask.base.compute(view.cube(), scheduler="synchronous")[0]
-    return xr.DataArray(
-        values, coords, (*view.dims, "time"), "x", {"long_name": "simulated series"}
-    )
+
+    def measure(sample: Sample) -> Results:
+        return {"x": (sample.aggregated if "m" in labels else sample.original).T}
+
+    values = Sweep(scenario, [position], [measure], horizon)(np.array([replicate]))[0]["x"][0]
+    n = scenario.length(position)
+    if "m" in labels:
+        blocks, values = values, np.full(n, np.nan)
+        values[scenario.aggregation(position).positions(n)] = blocks
+    coords = {"time": np.arange(1, n + 1), "replicate": replicate}
+    coords |= {name: grid.axes[name].values[position[name]] for name in labels}
+    dims = ("series", "time")[-values.ndim :]
+    coords |= {"series": np.arange(len(values))} if values.ndim > 1 else {}
+    return xr.DataArray(values.copy(), coords, dims, "x", {"long_name": "simulated series"})
 
 
 def _is_study(source: PathLike) -> bool:

@@ -15,8 +15,9 @@ from aggstudy.datasets import FOLDER
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, read_text
 from aggstudy.labelled import checks
-from aggstudy.studies.code import Code, CodeLike, named, offered
+from aggstudy.studies.code import Code, CodeLike, offered
 from aggstudy.studies.design import Design, design_of
+from aggstudy.studies.objects import written
 from aggstudy.studies.sections import VectorSection
 from aggstudy.studies.settings import Settings
 from aggstudy.summaries import usual_q
@@ -60,7 +61,7 @@ class Study(Settings):
 
     def __init__(self, *, code: CodeLike = None, **settings: Any) -> None:
         found = offered(code)
-        settings = named(settings, found)
+        settings = written(settings, found)
         try:
             checked = Settings(**settings)
         except ValidationError as error:

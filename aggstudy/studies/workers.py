@@ -2,13 +2,12 @@
 
 import hashlib
 import itertools
-import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -75,10 +74,13 @@ def _locally(
         timed, parts, start = parts[count : 2 * count], parts[2 * count :], time.perf_counter()
         _in_waves(get, task, timed, store, finished)
         rest = (time.perf_counter() - start) * sum(part.cost for part in parts)
-        if rest > LONG_SECONDS * sum(part.cost for part in timed) and (job := _sendable(design)):
-            note(f"Going on in {count} processes.")
-            with _processes(count) as in_processes:
-                return _in_waves(in_processes, job, parts, store, finished)
+        if rest > LONG_SECONDS * sum(part.cost for part in timed):
+            with _processes(count) as pool:
+                if job := _sent(design, pool):
+                    note(f"Going on in {count} processes.")
+                    options = {"pool": pool, "chunksize": 1, "optimize_graph": False}
+                    get = partial(dask.multiprocessing.get, **options)
+                    return _in_waves(get, job, parts, store, finished)
     _in_waves(get, task, parts, store, finished)
 
 
@@ -103,7 +105,7 @@ def _stored(task: Callable[[Part], Floats], part: Part, store: Store) -> Source:
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[Callable[..., Any]]:
+def _processes(count: int) -> Iterator[Any]:
     """loky's processes do not run the caller's script again, so it needs no main guard."""
     import loky
 
@@ -111,7 +113,7 @@ def _processes(count: int) -> Iterator[Callable[..., Any]]:
     # After a kill, the workers find themselves idle and leave.
     pool = loky.ProcessPoolExecutor(count, timeout=20, env=one_thread)
     try:
-        yield partial(dask.multiprocessing.get, pool=pool, chunksize=1, optimize_graph=False)
+        yield pool
     except loky.BrokenProcessPool as error:
         raise AggstudyError(
             "a worker process died, perhaps for lack of memory: run the same command with fewer "
@@ -142,19 +144,24 @@ class _Job:
                     f"a worker has {own} and the client {wanted}, so their numbers may differ: "
                     "install the same on every machine, and start the workers again"
                 )
-        return compute(_unpacked(self), part)
+        return compute(self.design(), part)
+
+    def design(self) -> Design:
+        return design_of(self.study, Code.unpacked(self.code))
+
+    def arrives(self) -> None:
+        """Raise if this process cannot build the study."""
+        self.design()
 
 
-@lru_cache(maxsize=4)
-def _unpacked(job: _Job) -> Design:
-    return design_of(job.study, Code(pickle.loads(job.code)))
-
-
-def _sendable(design: Design) -> _Job | None:
+def _sent(design: Design, pool: Any) -> _Job | None:
+    """The job, if the processes can take it. Code that cannot travel still runs in threads."""
     try:
-        return _Job.of(design)
-    except InputError:
+        job = _Job.of(design)
+        pool.submit(job.arrives).result()
+    except Exception:
         return None
+    return job
 
 
 @cache
@@ -199,8 +206,8 @@ def _on_cluster(
     except Exception as error:
         raise AggstudyError(
             f"the cluster failed ({type(error).__name__}: {error}). Check that it runs, and that "
-            f"its scheduler and all its workers have this aggstudy {__version__} installed; then "
-            "run the same command to go on"
+            f"its scheduler and all its workers have this aggstudy {__version__} installed, and "
+            "the libraries that your code uses; then run the same command to go on"
         ) from error
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
 import aggstudy as ag
@@ -119,3 +120,31 @@ def test_a_process_draws_each_replicate_from_its_own_generator():
 def test_faults_of_a_process_are_named(call, message):
     with pytest.raises(ag.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("n", [240, 400])
+def test_an_event_at_a_fixed_time_does_not_come_before_the_series_too(n):
+    def stormy(rng, size):
+        e = rng.normal(size=size)
+        e[200:220] *= 10
+        e[230] += 50
+        return e
+
+    first = ag.simulate(ag.ARIMA([0.98]), n, 600, 1, innovations=stormy).values[:, 0]
+    assert_mean(first, 0.0)
+    assert_mean(first**2, 1 / (1 - 0.98**2))
+
+
+def test_rare_large_draws_are_part_of_the_start():
+    def contaminated(rng, size):
+        return rng.normal(size=size) * np.where(rng.random(size) < 0.002, 30, 1)
+
+    first = ag.simulate(ag.ARIMA([0.99]), 20, 3000, 1, innovations=contaminated).values[:, 0]
+    assert_mean(first**2, (0.998 + 0.002 * 900) / (1 - 0.99**2))
+
+
+def test_a_distributions_draws_do_not_depend_on_the_other_lengths():
+    short, both = (
+        ag.simulate(ag.ARIMA(), n, 2, 1, innovations=stats.skewnorm(4)) for n in (5, [5, 9])
+    )
+    np.testing.assert_array_equal(both.sel(n=5)[:, :5], short)

@@ -117,6 +117,8 @@ def test_an_exception_says_how_to_replay_it_and_edited_code_starts_afresh(files,
 
 def test_a_long_run_goes_on_in_processes(files, monkeypatch, capsys):
     monkeypatch.setattr("aggstudy.studies.workers.LONG_SECONDS", 0.0)
+    edit("mine.py", "SCALE = 1.0", "import functools\n@functools.cache\ndef one(): return 1.0")
+    edit("mine.py", "SCALE", "one()")
     edit("mine.py", '"location"', '"pid": __import__("os").getpid(), "location"')
     options = {"code": "mine.py", "replicates": 2000, "keep_replicates": True}
     result = ag.run("study.toml", "out.nc", workers=2, progress=True, **options)
@@ -155,6 +157,16 @@ SOURCE = """
 import functools, threading
 import numpy as np
 from dataclasses import dataclass
+from typing import NamedTuple
+from scipy.stats import norm, rv_histogram
+class Pair(NamedTuple):
+    a: int
+    def first(self): return self.a + 200
+@functools.singledispatch
+def kind(x): return 0
+kind.register(int, lambda x: 300)
+LAW = rv_histogram(([1, 400], [0, 1, 2]))()
+OTHERS = [Pair(1), kind, np.frompyfunc(lambda v: v + 500, 1, 1), LAW, norm]
 TABLE, NAMES, LOCK = np.array([1.0, 2.0]), {"a", "b"}, threading.Lock()
 @dataclass
 class Filter:
@@ -167,10 +179,11 @@ def helper(k): return k + 10 if k else helper(1)
 def make(shift):
     def f(x, lag=3, *, scale=5):
         with LOCK:
-            return [np.sin(v) + shift + helper(0) + FILTER(TABLE) for v in x if NAMES], PART
+            return [np.sin(v) + shift + helper(0) + FILTER(TABLE) for v in x if NAMES], PART, OTHERS
     return f
 FILTER, PART, UNUSED = Filter(0.25), functools.partial(max, 70), 100
 f = make(60)
+f.k = 600
 """
 
 
@@ -194,6 +207,7 @@ def hashed(source):
         ("0.25", "0.5"),
         ("max, 70", "min, 70"),
         ("make(60)", "make(61)"),
+        *((str(number), str(number + 1)) for number in range(200, 700, 100)),
     ],
 )
 def test_the_hash_follows_all_that_a_function_uses(old, new):
@@ -208,17 +222,72 @@ def test_the_hash_is_the_same_in_another_process():
     )
     there = subprocess.check_output([sys.executable, "-c", script, SOURCE], text=True)
     assert there.strip() == hashed(SOURCE)
+    assert there.strip() == hashed(SOURCE + "LAW.rvs(3), LAW.std(), norm.sf(1), kind(1), helper(0)")
 
 
-def test_the_hash_follows_a_module_beside_the_file(files):
-    Path("beside_mine.py").write_text("def factor():\n    return 1.0\n")
-    edit("mine.py", "import numpy as np", "import numpy as np\nimport beside_mine")
-    edit("mine.py", "SCALE *", "beside_mine.factor() *")
-    first = ag.run("study.toml", code="mine.py").attrs["code"]
-    sys.modules.pop("beside_mine").factor()
-    edit("beside_mine.py", "1.0", "2.125")
-    assert ag.run("study.toml", code="mine.py").attrs["code"] != first
-    del sys.modules["beside_mine"]
+@pytest.mark.parametrize(
+    ("above", "inside", "call"),
+    [
+        ("import beside.sub", "", "beside.sub.factor()"),
+        ("", "from beside.sub import factor", "factor()"),
+        ("", "from beside import sub", "sub.factor()"),
+    ],
+)
+def test_the_hash_follows_the_users_modules(files, monkeypatch, above, inside, call):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    Path("beside").mkdir()
+    Path("beside/sub.py").write_text("from beside.consts import K\ndef factor(): return K\n")
+    edit("mine.py", "import numpy as np", f"import numpy as np\n{above}")
+    edit("mine.py", "    return (drift + SCALE", f"    {inside}\n    return (drift + {call}")
+    hashes = []
+    for value in (1, 2, 1):
+        Path("beside/consts.py").write_text(f"K = {value}\n")
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(Path.cwd())
+            hashes.append(ag.run("study.toml", code="mine.py", replicates=2).attrs["code"])
+        for name in ("beside", "beside.sub", "beside.consts"):
+            del sys.modules[name]
+    assert hashes[0] == hashes[2] != hashes[1]
+
+
+def test_arguments_reach_the_functions_as_on_cubes():
+    @ag.statistic
+    def weighed(x, w, k, model, unset=1):
+        return (2 * w)[-1] * x[k] * (unset is None) * len(model)
+
+    @ag.process
+    def mixed(rng, n, a, b, shape):
+        return a + b * shape(rng.normal(size=n))
+
+    h = ag.axis("h", [0.6, 0.9])
+    model = mixed(a=h, b=1 - h, shape=np.sin)
+    options = {"w": np.array([1.0, 2.0]), "k": ag.axis("k", [0, 3]), "model": "ab", "unset": None}
+    study = {"n": 9, "replicates": 4, "seed": 1, "model": model}
+    result = ag.run(study | {"tests": [{"test": weighed, **options}]}, keep_replicates=True)
+    x = ag.simulate(model, 9, 4, 1)
+    expected = weighed(x, **options).statistic.transpose("h", "k", "replicate")
+    np.testing.assert_array_equal(result.statistic.squeeze(), expected)
+    np.testing.assert_array_equal(ag.replay(result, 3, code=[model], h=0.9), x[1, 3])
+
+
+def test_the_series_of_a_forecast_replays_with_own_innovations():
+    def mixture(rng, size):
+        return np.where(rng.random(size) < 0.1, 3, 1) * rng.normal(size=size)
+
+    study = {"n": 20, "replicates": 3, "seed": 1, "innovations": mixture, "tests": ["cusum"]}
+    results = [
+        ag.run(study | {"forecast": {}, "model": {"ar": [phi]}}, keep_replicates=True)
+        for phi in (0.0, 0.5)
+    ]
+    # The error of a forecast from the true model is the next innovation, the last of 21.
+    drawn = ag.simulate(ag.ARIMA([0.5]), 21, 3, 1, innovations=mixture)[2].values
+    assert results[0].forecast_error[0, 0, 0, 2] == pytest.approx(
+        (drawn[20] - drawn[19] / 2).item()
+    )
+    replayed = ag.replay(results[1], 2, code=[mixture], approach="aggregate")
+    np.testing.assert_array_equal(replayed, drawn[:20])
+    tested = ag.cusum_test(ag.replay(results[1], 2, code=[mixture])).statistic
+    assert tested == results[1].statistic[0, 0, 2]
 
 
 def test_code_that_cannot_travel_stays_in_threads(monkeypatch):

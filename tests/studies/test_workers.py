@@ -77,6 +77,10 @@ def test_own_code_travels_to_workers_that_cannot_import_it(cluster, tmp_path, mo
     code = OWN_CODE.replace("SCALE *", "only_here.factor() *").replace(
         "SCALE =", "import only_here #"
     )
+    Path("later_here.py").write_text("from only_here import factor\n")
+    code = code.replace(
+        "    part =", "    from later_here import factor\n    x = factor() * x\n    part ="
+    )
     Path("mine.py").write_text(code)
     Path("study.toml").write_text(OWN_TOML)
     options = {"code": "mine.py", "scheduler": cluster.scheduler_address}
@@ -89,7 +93,7 @@ def test_own_code_travels_to_workers_that_cannot_import_it(cluster, tmp_path, mo
     monkeypatch.setattr(workers, "_installation", lambda _: ("aggstudy 0.2.0 (source 0000)",))
     with pytest.raises(ag.InputError, match=r"a worker has aggstudy .* the client .*source 0000"):
         ag.run(SMALL, scheduler=cluster.scheduler_address)
-    del sys.modules["only_here"]
+    del sys.modules["only_here"], sys.modules["later_here"]
 
 
 def test_another_checkout_of_the_same_version_is_another_installation(tmp_path, monkeypatch):
