@@ -153,9 +153,9 @@ class Grid:
     def _numbers(self, key: str, setting: Any) -> xr.DataArray:
         """A number, or an axis of numbers. A list is the axis that has the key's name."""
         name = key.rpartition(".")[2]
-        values = xr.DataArray(self._resolve(key, name if isinstance(setting, list) else setting))
-        checks.numeric(key, values.values)
-        return values
+        values = self._resolve(key, name if isinstance(setting, list) else setting)
+        checks.numeric(key, getattr(values, "values", values))
+        return xr.DataArray(values)
 
     def _texts(self, key: str) -> xr.DataArray:
         """A top-level text, which may be a list or the name of an axis."""

@@ -29,7 +29,7 @@ def test_an_output_is_replaced_only_on_request(command, result):
     assert ag.load("out.nc").identical(result)
     done = command("run", "s.toml", "-o", "out.nc", "--replicates", 20, "--overwrite")
     assert json.loads(ag.load("out.nc").study)["replicates"] == 20
-    assert f"{float(ag.load('out.nc').percentile[0, 0, 0, 0]):.3f}" in done.out
+    assert f"{float(ag.load('out.nc').percentile.sel(q=95)[0, 0, 0]):.3f}" in done.out
     assert "100%" in done.err
 
 
