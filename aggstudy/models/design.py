@@ -72,7 +72,7 @@ class Design:
         each column before the pivots were taken out, which says what is mere rounding.
         """
         (n, count), (pivots, levels, _) = values.shape, self._start
-        drift = self._integrate(1.0 * (np.arange(self._length) >= self.lost)[:, None])
+        drift = self._integrate(floats(np.arange(self._length)[:, None] >= self.lost))
         parts = [self._rows(drift)] * mean + (
             [] if regressors is None else [self._rows(regressors)]
         )
@@ -98,8 +98,11 @@ class Design:
             weights[: self.targets.length, 1], ends = self.targets.weights, self.targets.ends
             late = self.targets.reaches(self.lost)
         count, n, columns = table.shape
+        # The kernel counts tiny numbers as zero. Powers of two rescale without rounding.
+        flat = table.transpose(1, 0, 2).reshape(n, count * columns)
+        powers = np.frexp(np.abs(flat).max(axis=0, initial=0))[1]
         errors, found, spread = smooth(
-            floats(table.transpose(1, 0, 2).reshape(n, count * columns)),
+            floats(np.ldexp(flat, -powers)),
             floats(np.append(ar, np.zeros(size - len(ar)))),
             floats(np.append(ma, np.zeros(size - len(ma)))),
             floats(root @ root.T),
@@ -107,6 +110,7 @@ class Design:
             ints(self.pattern.ends[self.noisy] - self.lost),
             ints(ends[late] - self.lost),
         )
+        errors, found = np.ldexp(errors, powers), np.ldexp(found, powers)
         estimates, variances = np.zeros((len(ends), count, columns)), np.zeros(len(ends))
         estimates[late], variances[late] = found.reshape(len(late), count, columns), spread
         return errors.reshape(n, count, columns).swapaxes(0, 1), estimates.swapaxes(0, 1), variances
@@ -181,7 +185,7 @@ def filled(batch: Batch, beta: Floats | None = None) -> Floats:
         values = values - (seen @ beta[..., None])[..., 0].T
     if pattern.complete:
         return floats(values)
-    centres = (pattern.of(1.0 * times[:, None]) / unit)[:, 0]
+    centres = (pattern.of(floats(times[:, None])) / unit)[:, 0]
     return floats(np.transpose([np.interp(times, centres, own) for own in (values / unit).T]))
 
 
