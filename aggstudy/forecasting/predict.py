@@ -37,6 +37,7 @@ from aggstudy.models.aggregate import without_order
 from aggstudy.models.arima import model_table
 from aggstudy.models.design import pattern_of
 from aggstudy.models.smoothing import effect_inputs, effects_of
+from aggstudy.models.table import without_beta
 from aggstudy.models.varma import VARMA
 from aggstudy.models.weights import block_orders, how_labels, over_series
 
@@ -132,10 +133,8 @@ def forecast(
         solve, k = problem.solver, len(problem.series)
         dims = dims if over_series(weights) else {"series": problem.series, **dims}
     else:
-        data, table = (
-            Observations.of(x, dim, regressors, missing, observed, span),
-            model_table(model),
-        )
+        data = Observations.of(x, dim, regressors, missing, observed, span)
+        table = model_table(without_beta(model))
         _check_observed(data, model, approach)
         data, inputs = effect_inputs(model, data, afresh)
         inputs = {"model": table, **{n: v for n, v in inputs.items() if afresh or n == "beta"}}
@@ -211,9 +210,8 @@ class _Compute:
     def reach(self, batch: Batch) -> Bools:
         """The times that the targets hold."""
         assert batch.clock is not None
-        return (
-            targets_after(pattern_of(batch).length, self.blocks.targets(batch.clock)).weights != 0
-        )
+        targets = targets_after(pattern_of(batch).length, self.blocks.targets(batch.clock))
+        return targets.weights.astype(bool)
 
 
 def _check_blocks(blocks: Blocks, x: xr.DataArray, dim: str, approach: str) -> None:

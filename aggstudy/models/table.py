@@ -1,6 +1,9 @@
 """A grid of models as one labelled array, with a row (see `kernels.rows`) along ``parameter``."""
 
+import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sized
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -105,6 +108,13 @@ def fit_table(fit: xr.Dataset) -> xr.DataArray:
             f"the Dataset given as a model has no {', '.join(missing)}: "
             "give a model, or a result of fit() or hannan_rissanen()"
         )
+    if "beta" in fit.data_vars:
+        warnings.warn(
+            "the fit has regressors, but only the model of its errors is used here, without beta: "
+            "subtract regressors @ beta from a series that you test, and add it to one that you "
+            "simulate. Pass fit.drop_vars('beta') to say that you mean the errors",
+            stacklevel=_outside(),
+        )
     # An axis of the series may have the name of a field that this kind of fit lacks, such as d.
     names = [n for n in (*rows.PARTS, *rows.SCALARS) if _FIT_NAMES.get(n, n) in fit.data_vars]
     arrays = [fit[_FIT_NAMES.get(name, name)] for name in names]
@@ -120,6 +130,19 @@ def fit_table(fit: xr.Dataset) -> xr.DataArray:
         dask_gufunc_kwargs={"output_sizes": {PARAMETER: width}, "allow_rechunk": True},
     )
     return table.rename(None).drop_attrs(deep=False)
+
+
+def without_beta(model: Any) -> Any:
+    """A model for `fit_table`, from a caller that applies the regressors' coefficients itself."""
+    return model.drop_vars("beta", errors="ignore") if isinstance(model, xr.Dataset) else model
+
+
+def _outside() -> int:
+    """The stack level, for this function's caller, of the first frame outside the package."""
+    package, frame, level = Path(__file__).parents[1], sys._getframe(1), 1
+    while frame.f_back and package in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _pack_fit(*arrays: Array, names: list[str]) -> Floats:

@@ -10,6 +10,7 @@ from aggstudy.labelled.labels import show_time
 from aggstudy.labelled.series import clock_of
 from aggstudy.models.equation import equation
 from aggstudy.models.table import fit_table as model_row
+from aggstudy.models.table import without_beta
 from aggstudy.views.text import Table, printable
 
 
@@ -53,7 +54,7 @@ def fit_table(result: xr.Dataset) -> Table:
         f"Log-likelihood {float(result['loglik']):.3f}, from {int(result['nobs'])} values. "
         "The intervals take the ARMA coefficients and sigma2 as known."
     ]
-    title = equation(model_row(result).values).partition(":")[0]
+    title = equation(model_row(without_beta(result)).values).partition(":")[0]
     title = f"Regression with {title} errors" if "beta" in result else title
     return Table(["coefficient", "estimate", "error"], rows, title, notes)
 

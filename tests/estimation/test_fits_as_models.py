@@ -1,5 +1,7 @@
 """A fit works wherever a model does: alone or batched, lazy or not."""
 
+import warnings
+
 import dask
 import numpy as np
 import pytest
@@ -60,6 +62,18 @@ def test_a_lazy_fit_stays_lazy(x, use):
     lazy = x.chunk(sample=2)
     with dask.config.set(scheduler=never):
         assert USES[use](lazy, ag.fit(lazy)).chunks
+
+
+@pytest.mark.parametrize("use", ["lr_test", "simulate"])
+def test_regressors_are_not_lost_without_a_word(x, use):
+    one = x.isel(phi=1, sample=0)
+    fit = ag.fit(one, (1, 0, 0), regressors=np.arange(80))
+    with pytest.warns(UserWarning, match="without beta") as caught:
+        found = USES[use](one, fit)
+    assert {warning.filename for warning in caught} == {__file__}
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_array_equal(found, USES[use](one, fit.drop_vars("beta")))
+        ag.forecast(one[:-1], fit, 1, regressors=np.arange(80))
 
 
 def test_fits_over_replicates_simulate_one_series_each():
