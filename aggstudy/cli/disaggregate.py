@@ -31,6 +31,9 @@ def disaggregate(
     how: Annotated[
         str, _option("KIND", "What each value is of its parts: their sum, mean, first or last.")
     ] = "sum",
+    dated: Annotated[
+        str | None, _option("END", "Whether a date marks the start or the end of its period.")
+    ] = None,
     regressors: Annotated[
         str | None, _option("FILE", "Indicators on the finer clock. They may run further.")
     ] = None,
@@ -78,7 +81,7 @@ def disaggregate(
         x = read(file)
         given = _regressors(regressors, regressor or [None], regressor_flag) if regressors else None
         result = ag.disaggregate(
-            x, parts, how, given, orders[0], seasonal_order=orders[1], level=level
+            x, parts, how, given, orders[0], seasonal_order=orders[1], dated=dated, level=level
         )
     # The files come first, so that a reader who closes the pipe does not lose them.
     for path in outputs:
@@ -87,7 +90,7 @@ def disaggregate(
         elif path.suffix.lower() == ".nc":
             ag.save(result, path)
         else:
-            _save_figure(result, x, parts, path)
+            _save_figure(result, x, parts, dated, path)
     if all(path.suffix.lower() in _FIGURES for path in outputs):
         typer.echo(views.parts_table(result).render() + "\n")
     typer.echo(views.fit_table(result).render())
@@ -145,12 +148,16 @@ def _regressors(file: str, columns: list[Any], flags: list[str] | None) -> "xr.D
     return xr.Dataset(dict(zip(named, xr.align(*named.values(), join="outer"), strict=True)))
 
 
-def _save_figure(result: "xr.Dataset", x: "xr.DataArray", m: int | str, path: Path) -> None:
+def _save_figure(
+    result: "xr.Dataset", x: "xr.DataArray", m: int | str, dated: str | None, path: Path
+) -> None:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     from aggstudy.views.figures.parts import draw_parts
 
-    figure = draw_parts(result, x, m, Figure(figsize=(7.0, 3.7)))
+    # What the dates leave in doubt has been said once.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        figure = draw_parts(result, x, m, Figure(figsize=(7.0, 3.7)), dated)
     with replacing(path) as temporary, rc_context({"pdf.fonttype": 42}):
         figure.savefig(temporary, format=path.suffix.lower()[1:], dpi=200)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from aggstudy.errors import InputError
-from aggstudy.estimation.fitting import fit
-from aggstudy.estimation.likelihood import beta_output
+from aggstudy.estimation.automatic import is_automatic
+from aggstudy.estimation.fitting import fit_observations, settle_orders
+from aggstudy.estimation.identification import CLEAR_LEAD, warn_of_zigzag, warn_unidentified
+from aggstudy.estimation.likelihood import MaximumLikelihood, beta_output
 from aggstudy.estimation.placement import on_finer_clock, with_regressors
 from aggstudy.forecasting.predict import half_width
 from aggstudy.kernels.compiled import Bools
@@ -20,10 +21,11 @@ from aggstudy.labelled.calendar import PERIODS
 from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.pattern import HOW, Pattern
 from aggstudy.labelled.regressors import Regressors
-from aggstudy.labelled.series import SeriesLike, as_series, clock_of
+from aggstudy.labelled.series import SeriesLike, clock_of
 from aggstudy.models.arima import model_table
 from aggstudy.models.design import pattern_of
 from aggstudy.models.smoothing import effect_inputs, effects_of, estimate_targets
+from aggstudy.models.table import without_beta
 
 _LONG_NAMES = {
     "estimate": "estimate of the original series",
@@ -55,12 +57,15 @@ def disaggregate(
     exactly. They also fill gaps, and run on past the last value as far as the regressors do.
     ``order=(1, 0, 0)`` is the method of Chow and Lin, and ``(0, 1, 0)`` that of Fernández.
 
+    Aggregates say little of a negative phi, which would make the estimates zigzag. So it is taken
+    only if its likelihood is 20 times that of the best phi from zero up.
+
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
         The aggregates alone; or on the finer clock, as `aggregate` leaves them, where they may be
         a mixture such as years and then months. To tell which, one series of a lazy `x` is
-        computed at once, unless `m` is a period or 1, or `span` is given.
+        computed at once, unless `m` is 1, or is a period and `x` steps by that or by years.
     m : int or str
         The parts of each aggregate, or the finer period: ``"quarter"``, ``"month"``, ``"week"``
         or ``"day"``. With 1, only the gaps of `x` are filled.
@@ -74,9 +79,10 @@ def disaggregate(
         A known model of the original series, less the regressors, in place of a fit. Coefficients
         of regressors that it lacks are estimated, and with ``mean=True`` so are all, and the mean.
     dated : {"start", "end"}
-        Which end of its period the date of an aggregate marks, if `x` holds them alone. By default
-        a date that `aggregate` could have given stands for its calendar period, another at the end
-        of a month or a week ends its period, and the rest start theirs.
+        Which end of its period the date of an aggregate marks. On the finer clock the default
+        is the end. For aggregates alone, a date that `aggregate` could have given stands for its
+        calendar period, another at the end of a month or a week ends its period, and the rest start
+        theirs. Years dated 1 October could be either, and warn.
     level : float
         The coverage of the interval from ``lower`` to ``upper``, for normal innovations.
     dim : str
@@ -99,23 +105,21 @@ def disaggregate(
     --------
     >>> import aggstudy as ag
     >>> macro = ag.datasets.us_macro()
-    >>> years = ag.aggregate(macro.realinv, "year").dropna("time")
+    >>> years = macro.realinv.sel(time=slice("2008")).resample(time="YS").sum()
     >>> quarters = ag.disaggregate(years, "quarter", regressors=macro.realgdp)
     >>> quarters.estimate.values[:4].round(), float(years[0].round())
     (array([285., 301., 301., 300.]), 1186.0)
     """
     checks.choice("how", how, HOW)
     m = checks.choice("m", m, PERIODS) if isinstance(m, str) else checks.whole("m", m, 1)
-    if isinstance(order, str):
+    if is_automatic(order):
         raise InputError(
             f"order = {order!r} is not allowed here: give (p, d, q), where a p or q of None is "
             "chosen by BIC. To fill gaps, pass model=fit(x, 'auto', missing='skip')"
         )
     if dated is not None:
         checks.choice("dated", dated, ("start", "end"))
-    elif isinstance(x, pd.Series) and isinstance(x.index, pd.PeriodIndex):
-        dated = "start"
-    z, (fine, span) = half_width(level), on_finer_clock(as_series(x, dim), m, span, dated, dim)
+    z, (fine, span) = half_width(level), on_finer_clock(x, m, span, dated, dim)
     data = Observations.of(fine, dim, None, "skip", how, span)
     if regressors is not None:
         data = with_regressors(data, Regressors.of(regressors, clock_of(data.x, dim), dim, x))
@@ -124,17 +128,11 @@ def disaggregate(
     if known and (not np.array_equal(np.array(order), (1, 0, 0)) or seasonal_order is not None):
         raise InputError("model and the orders both say what the model is: give only one")
     if not known:
-        table = data.regressors.table if data.regressors else None
-        shown: dict[str, Any] = {
-            "regressors": table,
-            "missing": "skip",
-            "observed": how,
-            "span": data.spans,
-        }
-        model = fit(data.x, order, seasonal_order, mean=mean, joint=False, dim=dim, **shown)
+        settled = settle_orders(order, seasonal_order, mean)
+        model = fit_observations(MaximumLikelihood(**settled, handicap=CLEAR_LEAD), data)
     afresh = not known or (mean is not None and checks.flag("mean", mean))
     data, inputs = effect_inputs(model, data, may_estimate=True)
-    inputs["model"] = model_table(model)
+    inputs["model"] = model_table(without_beta(model))
     if known:
         inputs["mu_se"] = xr.DataArray(0.0)
         outputs = {"mu": Output("mean of the differenced series")}
@@ -151,6 +149,13 @@ def disaggregate(
         result = result.assign(
             {**model.data_vars, "status": codes.assign_attrs(model.status.attrs)}
         )
+        warn_unidentified(
+            result,
+            "Among such rivals a phi that is not negative is taken, and the estimates and their "
+            "intervals hold for that model alone.",
+        )
+        if m != 1:
+            warn_of_zigzag(result)
     return result.assign_attrs(how=how, level=float(level))
 
 

@@ -146,6 +146,28 @@ def fit(
         return data.map(search.with_regressors(data.names).method())
     if keep is not None:
         raise InputError('keep counts the models of order="auto": pass that, or leave keep out')
+    settled = settle_orders(order, seasonal_order, mean, max_order)
+    if "series" in getattr(x, "dims", ()) if joint is None else checks.flag("joint", joint):
+        if settled["period"] > 1:
+            raise InputError("a joint fit has no seasonal terms: raise p, or pass joint=False")
+        if not (regressors is None and missing == "error" and observed is None and span is None):
+            raise InputError(
+                "a joint fit takes no regressors, gaps or aggregates: pass joint=False"
+            )
+        return fit_jointly(x, settled["p"], settled["d"], settled["q"][0], settled["mean"], dim)
+    estimator = MaximumLikelihood(**settled, restarts=checks.flag("restarts", restarts))
+    data = Observations.of(x, dim, regressors, missing, observed, span)
+    result = fit_observations(estimator, data)
+    warn_unidentified(result, "The estimate is one of these, and its errors hold for it alone.")
+    if order is None and seasonal_order is None and regressors is None and observed is None:
+        warn_of_structure(data.x, dim)
+    return result
+
+
+def settle_orders(
+    order: Any, seasonal_order: Any, mean: Any, max_order: Any = (3, 3)
+) -> dict[str, Any]:
+    """These arguments of `fit`, checked, as those of `MaximumLikelihood`."""
     given_p, d, given_q = entries("order", (None, 0, None) if order is None else order, "p, d, q")
     d = checks.whole("d", d)
     highest = [lag_count("max_order", v) for v in entries("max_order", max_order, "p, q")]
@@ -155,24 +177,14 @@ def fit(
     )
     seasonal = _seasonal(seasonal_order)
     mean = d + seasonal[1] == 0 if mean is None else checks.flag("mean", mean)
-    if "series" in getattr(x, "dims", ()) if joint is None else checks.flag("joint", joint):
-        if any(seasonal[:3]):
-            raise InputError("a joint fit has no seasonal terms: raise p, or pass joint=False")
-        if not (regressors is None and missing == "error" and observed is None and span is None):
-            raise InputError(
-                "a joint fit takes no regressors, gaps or aggregates: pass joint=False"
-            )
-        return fit_jointly(x, p, d, q[0], mean, dim)
-    estimator = MaximumLikelihood(p, q, d, *seasonal, mean, checks.flag("restarts", restarts))
-    data = Observations.of(x, dim, regressors, missing, observed, span)
+    names = ("seasonal_p", "seasonal_d", "seasonal_q", "period")
+    return {"p": p, "q": q, "d": d, "mean": mean, **dict(zip(names, seasonal, strict=True))}
+
+
+def fit_observations(estimator: MaximumLikelihood, data: Observations) -> xr.Dataset:
+    """The fits of `data`, with its regressors and aggregates."""
     require_free(["seasonal_lag"], data.x)
-    result = data.map(
-        replace(estimator, regressors=data.names, aggregated=data.aggregated).method()
-    )
-    warn_unidentified(result)
-    if order is None and seasonal_order is None and regressors is None and observed is None:
-        warn_of_structure(data.x, dim)
-    return result
+    return data.map(replace(estimator, regressors=data.names, aggregated=data.aggregated).method())
 
 
 def _seasonal(value: Any) -> tuple[int, int, int, int]:

@@ -1,4 +1,9 @@
-"""Whether aggregates tell a model of the original series from all others of the same orders."""
+"""Whether aggregates tell a model of the original series from all others of the same orders.
+
+Values m times apart hardly tell a root from an *alias*: one that turns by more than half a cycle
+within a block, as a negative root does. A model with such a root puts a zigzag inside the blocks
+which the aggregates do not show, and often has a maximum of the likelihood to itself.
+"""
 
 import warnings
 
@@ -11,29 +16,69 @@ from aggstudy.labelled.pattern import Pattern
 
 # Log-likelihoods this close are tied, and coefficients this far apart are different models.
 _TIED, _APART = 1e-6, 0.01
+# A model whose log-likelihood is lower by less than this lies in the 95% likelihood interval.
+_ABOUT_AS_HIGH = 1.92
+# The lead in log-likelihood that an alias needs in `disaggregate`: a likelihood ratio of 20.
+CLEAR_LEAD = 3.0
 
 
 def identify(
-    problem: Problem, angles: Floats, pattern: Pattern | None, unit_roots: int
+    problem: Problem, angles: Floats, pattern: Pattern | None, unit_roots: int, handicap: float
 ) -> tuple[Floats, Bools]:
-    """The best of the maxima at `angles` and of their rivals, and whether each has no equal.
+    """The best of the maxima at `angles` and of their rivals, and whether the data settle each.
 
-    The rival comes from a search that starts with the sign of every root reversed, which is what
-    aggregates confuse most. Of two that tie, the one with the larger first coefficient is kept.
+    The rivals come from searches that start from roots of the other sign. A model with an alias
+    has the `handicap` taken from its log-likelihood. Of two that tie, the one with the larger first
+    coefficient is kept.
     """
     every, points = np.arange(len(angles)), problem.coefficients(angles)
-    if pattern is None or np.diff(pattern.ends).min() == 1 or not points.shape[1]:
+    if pattern is None or pattern.spacing == 1 or not points.shape[1]:
         return angles, np.ones(len(angles), bool)
+    p, q = problem.orders[:2].tolist()
+    cost, alias = problem.costs(every, points), has_alias(points[:, :p], pattern.spacing)
+    seen = [(points, cost, alias)]
+    for start in _rival_starts(problem, points, pattern.spacing):
+        other, converged = problem.maximise(start[:, None])
+        rival = problem.coefficients(other)
+        own = np.where(converged, problem.costs(every, rival), np.inf)
+        seen.append((rival, own, has_alias(rival[:, :p], pattern.spacing)))
+        gain = cost - own + handicap * (1 * alias - seen[-1][2])
+        mirrored = (np.abs(gain) < _TIED) & (np.abs(rival - points).max(axis=1) > _APART)
+        taken = np.where(mirrored, rival[:, 0] > points[:, 0], gain >= _TIED)
+        angles, cost = np.where(taken[:, None], other, angles), np.where(taken, own, cost)
+        points = problem.coefficients(angles)
+        alias = has_alias(points[:, :p], pattern.spacing)
+
+    doubt = np.zeros(len(angles), bool)
+    for rival, own, aliased in seen:
+        apart = np.abs(rival - points).max(axis=1) > _APART
+        opposite = (aliased != alias) | (rival[:, 0] * points[:, 0] < 0)
+        doubt |= apart & (own - cost < np.where(opposite, _ABOUT_AS_HIGH, _TIED))
+    if p:
+        # The likelihood may be flat all the way to the other sign, and have no maximum there.
+        plain = np.where(np.arange(points.shape[1]) < p, 0.0, points)
+        doubt |= problem.costs(every, plain) - cost < _ABOUT_AS_HIGH
+    return angles, ~doubt & _possible(pattern, p, q, unit_roots)
+
+
+def has_alias(ar: Floats, m: float) -> Bools:
+    """Whether each row of AR coefficients has a root that is an alias for values `m` apart."""
+    p = ar.shape[-1]
+    companion = np.zeros((*ar.shape, p)) + np.eye(p, k=-1)
+    companion[..., :1, :] = np.nan_to_num(ar)[..., None, :]
+    roots = np.linalg.eigvals(companion)
+    return np.asarray(((np.abs(np.angle(roots)) > np.pi / m) & (roots != 0)).any(axis=-1))
+
+
+def _rival_starts(problem: Problem, points: Floats, m: float) -> list[Floats]:
+    """`points` with the sign of every root reversed, and lone AR roots of the other sign."""
     p, q, seasonal_p, seasonal_q, period = problem.orders.tolist()
     lags = [*range(1, p + 1), *range(1, q + 1)]
     lags += [period * lag for order in (seasonal_p, seasonal_q) for lag in range(1, order + 1)]
-    other, converged = problem.maximise((points * (-1.0) ** np.array(lags))[:, None])
-    rivals = problem.coefficients(other)
-    gain = problem.costs(every, points) - problem.costs(every, rivals)
-    tied = converged & (np.abs(gain) < _TIED)
-    taken = np.where(tied, rivals[:, 0] > points[:, 0], converged & (gain > 0))
-    equalled = tied & (np.abs(rivals - points).max(axis=1) > _APART)
-    return np.where(taken[:, None], other, angles), ~equalled & _possible(pattern, p, q, unit_roots)
+    lone = np.zeros_like(points)
+    lone[:, 0] = np.where(points[:, 0] < 0, 1, -1)
+    moduli = (0.5 ** (1 / m), 0.985) if p else ()
+    return [points * (-1.0) ** np.array(lags), *(modulus * lone for modulus in moduli)]
 
 
 def _possible(pattern: Pattern, p: int, q: int, unit_roots: int) -> bool:
@@ -49,16 +94,28 @@ def _possible(pattern: Pattern, p: int, q: int, unit_roots: int) -> bool:
     return q <= ((p + unit_roots + summed) * (m - 1) + q) // m and not mirrored
 
 
-def warn_unidentified(fit: xr.Dataset) -> None:
-    """Warn the caller's caller of fits in memory that are not identified."""
-    if "identified" not in fit or fit["identified"].chunks is not None:
-        return
-    if count := int((~fit["identified"] & (fit["status"] == 0)).sum()):
-        which = f" of {count} series" if fit["status"].ndim else ""
-        warnings.warn(
-            f"the aggregates{which} cannot identify this model: other coefficients fit them just "
-            "as well, as -phi does phi when every second value is seen. The estimate is one of "
-            "these, and its standard errors and the values between the observations hold for it "
-            "alone. Use lower orders, or add some observations at the original frequency",
-            stacklevel=3,
+def warn_unidentified(fit: xr.Dataset, taken: str) -> None:
+    """Warn the caller's caller of fits in memory that are not identified; say which was `taken`."""
+    if "identified" in fit and fit["identified"].chunks is None:
+        _warn(
+            ~fit["identified"].values & (fit["status"].values == 0),
+            "cannot identify this model: other coefficients, such as a phi of the other sign, fit "
+            f"them about as well. {taken} Observations at the original frequency would tell",
         )
+
+
+def warn_of_zigzag(fit: xr.Dataset) -> None:
+    """Warn the caller's caller of fits in memory whose AR part alternates in sign."""
+    if fit["ar"].chunks is None:
+        ar = fit["ar"].transpose(..., "lag").values
+        _warn(
+            np.asarray(ar[..., ::2].sum(axis=-1) < 0),
+            "clearly favour a negative phi, which makes the estimates zigzag. If the series is "
+            "smooth, the model is wrong: try other regressors, or order=(0, 1, 0)",
+        )
+
+
+def _warn(concerned: Bools, finding: str) -> None:
+    if concerned.any():
+        which = f" of {concerned.sum()} series" if concerned.ndim else ""
+        warnings.warn(f"the aggregates{which} {finding}", stacklevel=4)

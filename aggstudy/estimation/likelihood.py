@@ -9,7 +9,7 @@ import numpy as np
 
 from aggstudy.errors import InputError
 from aggstudy.estimation.generalised import Table
-from aggstudy.estimation.identification import identify
+from aggstudy.estimation.identification import has_alias, identify
 from aggstudy.estimation.regression import (
     LongOrder,
     arma_outputs,
@@ -52,6 +52,9 @@ class MaximumLikelihood:
         The names of those in ``batch.inputs["regressors"]``, over (series, time, regressor).
     aggregated
         Whether the batch's pattern may hold aggregates, which need not identify the model.
+    handicap
+        The lead in log-likelihood that a model with an alias (see `identification`) needs over one
+        without. That one may have fewer AR terms, so a negative phi can give way to zero.
     """
 
     p: tuple[int, int]
@@ -67,6 +70,7 @@ class MaximumLikelihood:
     long_order: LongOrder = (0, None)
     regressors: tuple[str, ...] = ()
     aggregated: bool = False
+    handicap: float = 0.0
 
     def __post_init__(self) -> None:
         if self.size > MOST_COEFFICIENTS:
@@ -165,12 +169,14 @@ class MaximumLikelihood:
         """
         e = stages.long_autoregression(y, *settle(self.long_order, len(y)))[0]
         usable, tries = codes == status.OK, []
+        m = pattern.spacing if pattern and self.handicap else 1
         if pattern is None:
             chosen = stages.best_regression(y, e, *self.p, *self.q)[2]
             for p, q in sorted(set(zip(*chosen[:2, usable].tolist(), strict=True))):
                 tries.append((p, q, np.flatnonzero(usable & (chosen[0] == p) & (chosen[1] == q))))
         elif usable.any():
-            every = product(*(range(low, high + 1) for low, high in (self.p, self.q)))
+            lowest_p = self.p[0] if m == 1 else 0
+            every = product(range(lowest_p, self.p[1] + 1), range(self.q[0], self.q[1] + 1))
             tries = [(p, q, np.flatnonzero(usable)) for p, q in every]
         results, lowest = self._blank(len(codes)), np.full(len(codes), np.inf)
         results["status"] = np.where(usable, status.NOT_CONVERGED, codes).astype(np.int8)
@@ -179,7 +185,10 @@ class MaximumLikelihood:
             own = problem(lanes, ints([*sizes, self.period]), self.mean)
             starts = starting_points(floats(y[:, lanes]), floats(e[:, lanes]), sizes, self.restarts)
             found, converged = self._estimate(own, starts, pattern)
-            criterion = math.log(len(own.y)) * (p + q) - 2 * found["loglik"]
+            criterion = math.log(len(own.y)) * (max(p, self.p[0]) + q) - 2 * found["loglik"]
+            if m > 1:
+                criterion += 2 * self.handicap * has_alias(found["ar"][:, :p], m)
+                found["identified"] &= p >= self.p[0]
             better = converged & (criterion < lowest[lanes])
             lowest[lanes[better]], results["status"][lanes[better]] = criterion[better], status.OK
             for name, values in found.items():
@@ -197,7 +206,7 @@ class MaximumLikelihood:
         found: Results = {}
         if self.aggregated:
             angles, found["identified"] = identify(
-                problem, angles, pattern, self.d + self.seasonal_d
+                problem, angles, pattern, self.d + self.seasonal_d, self.handicap
             )
         points = problem.coefficients(angles)
         at_best = problem.profile(every, points)

@@ -56,7 +56,7 @@ def with_sparse_starts(starts: Floats, orders: tuple[int, ...], pattern: Pattern
     """
     if not any(orders[:2]):
         return starts
-    m = float(np.median(np.diff(pattern.ends)))
+    m = pattern.spacing
     roots = [0.5 ** (1 / m), -(0.5 ** (1 / m))] + [0.3, -0.3, -0.985] * (m > 1)
     more = np.zeros((len(starts), len(roots), starts.shape[2]))
     more[:, :, 0] = roots

@@ -20,7 +20,7 @@ from aggstudy.labelled.clock import Clock, show_time
 from aggstudy.labelled.pattern import HOW, Pattern
 from aggstudy.labelled.regressors import REGRESSOR, Finder, Regressors
 from aggstudy.labelled.series import as_series, clock_of
-from aggstudy.labelled.spans import read_spans, spread, widened
+from aggstudy.labelled.spans import IN_DOUBT, dated_by_start, read_spans, spread, widened
 
 # For a batch, the times from its pattern's first at which a method reads the regressors. Those
 # that are marked must have values, as must all that are observed.
@@ -187,6 +187,11 @@ class _Reader:
         results = self.method(replace(batch, inputs={**batch.inputs, "regressors": values}), codes)
         if self.lone and results["status"][0] == status.COLLINEAR:
             _name_collinear(pattern, values[0], self.finder.names)
+        if self.lone and results["status"][0] == status.SINGULAR:
+            raise SeriesError(
+                "the series is singular: the regressors reproduce it exactly, and leave no error "
+                "to model (or its scale is extreme). Check that it is not among them"
+            )
         return results
 
     def _spans(self, slots: Ints) -> Ints | None:
@@ -197,18 +202,19 @@ class _Reader:
             return np.append(first, np.diff(slots))
         fault = ""
         if spans is None:
-            fault = (
-                "the values are not in stretches of one spacing each, with each aggregate at the "
-                "last time of its block, so a missing value cannot be told from a longer block. "
-                "Move any that are dated by the start of their block, or give span=, the length "
-                "of the blocks, as a number or for each time"
-            )
+            fault = IN_DOUBT
         elif np.isnan(spans).any() or (np.diff(slots) < spans[1:]).any():
             at = slots[(np.isnan(spans) | (np.diff(slots, prepend=-np.inf) < spans)).argmax()]
             fault = (
                 f"the block that ends at {show_time(self.whole.labels[at])} has no span, or "
                 "overlaps the one before. x must be on the clock of the original series, with NaN "
                 "between the aggregates: for totals alone, use disaggregate()"
+            )
+        elif slots[0] + 1 < spans[0] and dated_by_start(self.whole, slots):
+            fault = (
+                "the values open their years or quarters, but each aggregate must be at the last "
+                "time of its block: move them, or in disaggregate say dated='start'. If the blocks "
+                "do end there, begin x with NaN at the other times of the first"
             )
         elif not self.skip and (np.diff(slots) > spans[1:]).any():
             last = self.whole.labels[slots[(np.diff(slots) > spans[1:]).argmax()]]

@@ -51,6 +51,11 @@ class Pattern:
         return np.append(0, self.ends[:-1] + 1)
 
     @property
+    def spacing(self) -> float:
+        """The median distance between values."""
+        return float(np.median(np.diff(self.ends))) if len(self.ends) > 1 else float(self.length)
+
+    @property
     def complete(self) -> bool:
         """Whether the values are the series itself."""
         return len(self.ends) == self.length and bool((self.weights == 1).all())

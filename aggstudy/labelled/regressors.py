@@ -106,7 +106,7 @@ class Finder:
             found[own[inside].astype(np.int64)] = held[inside]
             if len(inside) and clock.unit != "business":
                 between = np.setdiff1d(held[inside[0] : inside[-1]], found)
-                finer = ~np.isnan(table[:, between]).all(axis=(1, 2))
+                finer[:] = ~np.isnan(table[:, between]).all(axis=(1, 2))
         values = table[:, found]
         return np.where((found[:, None] >= 0) & np.isfinite(values), values, np.nan), finer
 
@@ -115,7 +115,7 @@ class Finder:
         if not lacking.any():
             return (
                 "the regressors have more than one value for each time of the series: aggregate "
-                "them as the series was, or use disaggregate() for the model at their frequency"
+                "them as the series was, or disaggregate the series to their frequency"
             )
         at, column = np.argwhere(lacking)[0]
         where = f"regressor {self.names[column]!r} has no finite value"
@@ -174,6 +174,7 @@ def _table(given: Any, dim: str) -> xr.DataArray:
         raise InputError(f"the regressors have no dimension {dim!r}: give them that of the series")
     if isinstance(given, xr.Dataset) and given.data_vars:
         given = given.to_dataarray(REGRESSOR)
+    table: xr.DataArray
     if isinstance(given, xr.DataArray):
         if REGRESSOR not in given.dims:
             name = given[REGRESSOR].item() if REGRESSOR in given.coords else given.name

@@ -12,6 +12,13 @@ from aggstudy.kernels.compiled import Ints
 from aggstudy.labelled.calendar import PERIODS, period_numbers
 from aggstudy.labelled.clock import Clock, as_index
 
+IN_DOUBT = (
+    "the values are not in stretches of one spacing each, with each aggregate at the last time of "
+    "its block, so a missing value cannot be told from a longer block. If they are dated by the "
+    "start of their block, move them, or in disaggregate say dated='start'. Otherwise give span=, "
+    "the length of the blocks, as a number or for each time"
+)
+
 
 def read_spans(clock: Clock, slots: Ints) -> Ints | None:
     """The length of the block that ends at each of `slots`; None if that is in doubt."""
@@ -34,14 +41,14 @@ def read_spans(clock: Clock, slots: Ints) -> Ints | None:
     runs = np.split(distances, np.flatnonzero(np.diff(kinds)) + 1)
     if len(runs) > 1:
         finer = np.diff([run.mean() for run in runs]) < 0
-        if min(map(len, runs)) < 2 or finer.any() != finer.all() or _dated_by_start(clock, slots):
+        if min(map(len, runs)) < 2 or finer.any() != finer.all() or dated_by_start(clock, slots):
             return None
     return np.append(first, distances)
 
 
-def _dated_by_start(clock: Clock, slots: Ints) -> bool:
+def dated_by_start(clock: Clock, slots: Ints) -> bool:
     """Whether the widest spaced values open years or quarters, as totals in published tables do."""
-    if clock.unit != "month":
+    if clock.unit != "month" or len(slots) < 2:
         return False
     at = int(np.diff(slots).argmax())
     months = int(slots[at + 1] - slots[at]) * clock.step

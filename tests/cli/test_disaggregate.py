@@ -99,3 +99,19 @@ def test_the_figure_puts_the_observations_on_the_estimates(how):
         times, values = axes.lines[1].get_data()
         np.testing.assert_allclose(drawn[times], x.dropna("time"))
         np.testing.assert_array_equal(values, x.dropna("time"))
+
+
+@pytest.mark.parametrize(("m", "parts"), [("quarter", 4), (4, 4), ("month", 12)])
+def test_a_published_mixture_is_read_and_drawn(command, m, parts):
+    mixed = pd.concat([YEARS.to_series()[:"1999"], MACRO.realcons.to_series()["2000":]])
+    mixed.to_csv("mixed.csv")
+    flags = ("disaggregate", "mixed.csv", "--m", m, "--order", "0,1,0", "-o", "parts.csv")
+    assert "dated='start'" in command(*flags).err
+    assert command(*flags, "--dated", "start").code == 0
+    table = pd.read_csv("parts.csv", index_col="time", parse_dates=True)
+    np.testing.assert_allclose(table.estimate.resample("YS").sum()[:-1], YEARS)
+
+    x = mixed.to_xarray()
+    result = ag.disaggregate(x, m, order=(0, 1, 0), dated="start")
+    lines = draw_parts(result, x, m, Figure(), "start").axes[0].collections[-1].get_segments()
+    np.testing.assert_allclose([line[0, 1] for line in lines[:10]], YEARS[:10] / parts)

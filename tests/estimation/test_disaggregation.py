@@ -13,7 +13,7 @@ from aggstudy.kernels import status
 
 WHOLE = ag.datasets.us_macro()
 MACRO = WHOLE.isel(time=slice(200))
-YEARS = ag.aggregate(MACRO.realinv, "year").dropna("time")
+YEARS = MACRO.realinv.resample(time="YS").sum()
 SEA = ag.datasets.el_nino().sel(time=slice("1980", "1999"))
 MIXED = SEA.where(SEA.time.dt.year >= 1990, ag.aggregate(SEA, 12, "mean"))
 
@@ -43,7 +43,7 @@ def test_fernandez_agrees_with_tempdisagg():
 
 def test_a_stock_agrees_with_tempdisagg_but_leaves_the_sign_open():
     with pytest.warns(UserWarning, match="cannot identify"):
-        found = ag.disaggregate(ag.aggregate(MACRO.unemp, 4, "last").dropna("time"), 4, "last")
+        found = ag.disaggregate(MACRO.unemp.resample(time="YS").last(), 4, "last")
     assert_allclose([*found.ar, found.mu], [0.93484935, 5.899350064], 1e-3)
     assert_allclose(found.estimate[:4], [5.654779467, 5.63773508, 5.619502852, 5.6], 1e-3)
     assert_allclose(found.estimate[-4:], [5.326522741, 5.850444607, 6.374144421, 6.9], 1e-3)
@@ -127,7 +127,8 @@ def test_phi_is_recovered_with_honest_errors(phi, m, how):
 @pytest.mark.parametrize(("phi", "m"), [(-0.7, 2), (-0.9, 4), (0.3, 12), (0.95, 12)])
 def test_the_highest_of_several_maxima_is_found(phi, m):
     y = ag.aggregate(series(ag.ARIMA(ar=[phi]), 40 * m, 50), m)
-    fit, totals = ag.fit(y, (1, 0, 0), mean=False, observed="sum"), y.dropna("time").values.T
+    fit = ag.fit(y.chunk(), (1, 0, 0), mean=False, observed="sum").compute()
+    totals = y.dropna("time").values.T
     blocks, best = np.kron(np.eye(40), np.ones(m)), np.full(50, -np.inf)
     for trial in np.sin(np.linspace(-1.5, 1.5, 41)):
         root = np.linalg.cholesky(blocks @ toeplitz(trial ** np.arange(40 * m)) @ blocks.T)
@@ -156,12 +157,6 @@ def test_months_become_their_own_days():
     assert_allclose(found.estimate.resample(time="MS").sum(), x.resample("MS").sum())
     padded = ag.disaggregate(ag.aggregate(x, "month"), "day")
     assert_allclose(padded.estimate, found.estimate)
-
-
-def test_a_date_may_be_said_to_start_its_year():
-    found = ag.disaggregate(YEARS, 4, dated="start")
-    assert found.time[0] == YEARS.time[0]
-    assert_array_equal(found.estimate, ag.disaggregate(YEARS, 4).estimate)
 
 
 def test_gaps_are_filled_as_by_statsmodels():
@@ -230,6 +225,7 @@ def test_a_missing_total_is_never_taken_for_a_longer_block():
         ({"regressors": (MACRO.time.dt.quarter == 1).rename("winter")}, "'winter' is constant"),
         ({"seasonal_order": (0, 1, 0, 4)}, "never seen alone"),
         ({"model": ag.ARIMA(), "order": (0, 1, 0)}, "only one"),
+        ({"regressors": MACRO.realinv}, "reproduce it exactly"),
         ({"m": 5}, "does not divide"),
         ({"x": ag.aggregate(MACRO.realinv, [2, 4])}, "select one"),
         ({"x": YEARS.values, "m": 10**9}, "at most 200,000"),
@@ -243,6 +239,7 @@ def test_bad_input_is_named(options, message):
         ag.disaggregate(**({"x": YEARS, "m": 4} | options))
 
 
+@pytest.mark.filterwarnings("ignore:the aggregates of . series cannot identify")
 def test_a_simulated_cube_gives_what_its_values_do():
     model = ag.ARIMA(ar=[ag.axis("phi", [0.5, 0.9])], mean=1)
     y, z = ag.aggregate(ag.simulate(model, 62, 3, seed=1), [1, 3]), np.sin(np.arange(66))

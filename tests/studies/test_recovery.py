@@ -22,7 +22,7 @@ def test_the_figures_are_those_of_the_functions(how, d):
     x = ag.simulate(ag.ARIMA(ar=[0.8], d=d), 180, 40, seed=2).compute()
     fits = {
         "original": ag.fit(x, (1, d, 0), mean=True),
-        "aggregates": ag.fit(ag.aggregate(x, 3, how), (1, d, 0), mean=True, observed=how),
+        "aggregates": ag.fit(ag.aggregate(x.chunk(), 3, how), (1, d, 0), mean=True, observed=how),
     }
     for name, fit in fits.items():
         own = result.sel(fit=name)
@@ -38,9 +38,14 @@ def test_every_third_value_gives_the_cube_root_of_its_own_coefficient():
     result = ag.run(study(how="last", m=[1, 2, 3]), keep_replicates=True).compute()
     result = result.sel(fit="aggregates", lag=1)
     x = ag.simulate(ag.ARIMA(ar=[0.8], mean=2), 180, 40, seed=2).compute()
-    own = ag.fit(ag.aggregate(x, 3, "last"), (1, 0, 0)).ar.sel(lag=1)
+    ar1, noise = (ag.fit(ag.aggregate(x, 3, "last"), (p, 0, 0)) for p in (1, 0))
+    own = ar1.ar.sel(lag=1)
     np.testing.assert_allclose(result.ar.sel(m=3), np.cbrt(own), atol=1e-4)
-    assert result.identified_rate.values.tolist() == [1, 0, 1]
+    assert result.identified_rate.values.tolist() == [
+        1,
+        0,
+        (ar1.loglik - noise.loglik > 1.92).mean(),
+    ]
     assert result.ar_efficiency.sel(m=1) == 1
 
 

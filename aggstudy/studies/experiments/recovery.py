@@ -61,7 +61,7 @@ class RecoveryExperiment(Experiment):
     def records(self) -> Mapping[str, Variable]:
         records = {
             "fitted_sigma2": Variable("innovation variance"),
-            "identified": Variable("1 if no other coefficients fit as well"),
+            "identified": Variable("1 if the aggregates settle the coefficients' signs"),
         }
         for part in self.parts:
             records[part] = Variable(f"{part.upper()} coefficient", self.lag)
@@ -84,7 +84,7 @@ class RecoveryExperiment(Experiment):
         return {
             **variables,
             **figure("sigma2_bias", "mean of the estimate of sigma2 less the truth"),
-            **figure("identified_rate", "share of estimates that no other coefficients equal"),
+            **figure("identified_rate", "share of estimates whose signs the data settle"),
         }
 
     def cost(self, method: str, n: Array, m: Array) -> Array:

@@ -5,17 +5,24 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from aggstudy.labelled.finer import finer
+from aggstudy.estimation.placement import on_finer_clock
 from aggstudy.labelled.series import clock_of
+from aggstudy.labelled.spans import read_spans
 from aggstudy.views.cube import PALETTE
 from aggstudy.views.figures import text
 from aggstudy.views.figures.sheet import INK, FigureLike, open_sheet
 from aggstudy.views.figures.times import date_axis, on_axis, time_title
 
 
-def draw_parts(result: xr.Dataset, x: xr.DataArray, m: int | str, figure: FigureLike) -> Figure:
+def draw_parts(
+    result: xr.Dataset, x: xr.DataArray, m: int | str, figure: FigureLike, dated: str | None = None
+) -> Figure:
     """Draw the `result` of ``disaggregate(x, m)`` and its interval, with `x` on the same scale."""
-    sheet, clock, how = open_sheet(1, None, figure), clock_of(x), result.attrs["how"]
+    sheet, clock, how = (
+        open_sheet(1, None, figure),
+        clock_of(result["estimate"]),
+        result.attrs["how"],
+    )
     axes, times = sheet.axes[0], on_axis(result["time"], result["time"])
     width = 1.3 if len(times) <= 300 else 0.8
     legend: dict[str, Artist] = {
@@ -24,14 +31,18 @@ def draw_parts(result: xr.Dataset, x: xr.DataArray, m: int | str, figure: Figure
             times, result["lower"], result["upper"], color=PALETTE[0], alpha=0.2, lw=0
         ),
     }
-    seen = np.isfinite(x.values)
-    edges, slots, values = finer(clock, m)[1], clock.slots[seen], x.values[seen]
-    first, last = edges[slots], edges[slots + 1] - 1
+    fine, span = on_finer_clock(x, m, None, dated, "time")
+    seen = np.isfinite(fine.values)
+    last, values = clock.slots_of(clock_of(fine).labels[seen]).astype(int), fine.values[seen]
+    spans = read_spans(clock, last) if span is None else np.broadcast_to(span, seen.shape)[seen]
+    # Last values need no spans, and may have none.
+    first = last if spans is None else last + 1 - spans.astype(int)
+    heights = values / (last - first + 1) if how == "sum" else values
+    first = np.maximum(first, 0)
     if how in ("first", "last") or m == 1:
         at = times[first if how == "first" else last]
         legend["observed"] = axes.plot(at, values, "o", color=INK, ms=2 * width)[0]
     else:
-        heights = values / (last - first + 1) if how == "sum" else values
         name = "observed total, spread evenly" if how == "sum" else "observed mean"
         legend[name] = axes.hlines(heights, times[first], times[last], color=INK, lw=width)
     axes.margins(x=0.01)
