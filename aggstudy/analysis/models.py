@@ -90,7 +90,7 @@ class Model:
     @cached_property
     def row(self) -> Floats:
         """That model as a row."""
-        return floats(model_table(self.fit).to_numpy())
+        return floats(model_table(self.noise).to_numpy())
 
     @property
     def sizes(self) -> list[int]:

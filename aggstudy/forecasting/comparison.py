@@ -18,6 +18,7 @@ from aggstudy.labelled.bridge import PARAMETER, STATUS_ATTRS
 from aggstudy.models.aggregate import aggregate_models, failure, without_order
 from aggstudy.models.arima import model_table
 from aggstudy.models.system import System, filtered, padded
+from aggstudy.models.table import without_beta
 from aggstudy.models.varma import VARMA, series_labels, systems_of
 from aggstudy.models.vector_aggregate import (
     aggregate_system,
@@ -145,7 +146,7 @@ def _variances(
 ) -> xr.Dataset:
     arrays = xr.apply_ufunc(
         exact_variances,
-        _grid(model_table(model), orders),
+        _grid(model_table(without_beta(model)), orders),
         kwargs={"block": block_weights(m, how, weights), "steps": steps},
         input_core_dims=[[PARAMETER]],
         output_core_dims=[["step"], ["step"], []],

@@ -74,6 +74,7 @@ def test_regressors_are_not_lost_without_a_word(x, use):
     with warnings.catch_warnings(action="error"):
         np.testing.assert_array_equal(found, USES[use](one, fit.drop_vars("beta")))
         ag.forecast(one[:-1], fit, 1, regressors=np.arange(80))
+        ag.efficiency(fit, 4, 1)
 
 
 def test_fits_over_replicates_simulate_one_series_each():
