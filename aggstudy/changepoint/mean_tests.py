@@ -11,7 +11,7 @@ import xarray as xr
 
 from aggstudy.changepoint.mean import DISTORTED, SCALES, Cusum, EstimatedLR, KnownLR, is_fraction
 from aggstudy.changepoint.options import Prepared, prepare
-from aggstudy.engine.cube import one_replicate
+from aggstudy.engine.cube import one_replicate, view_of
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import as_parameter, matched
@@ -78,7 +78,8 @@ def _place(x: xr.DataArray, at: Any, dim: str) -> int:
 
 def _warn_of_start(test: Prepared, x: xr.DataArray, dim: str) -> None:
     table = test.inputs.get("model")
-    if table is None or table.chunks is not None:
+    view = view_of(x.data)
+    if table is None or table.chunks is not None or (view and not view.scenario.stationary):
         return
     table = table.transpose(..., PARAMETER)
     m = table.coords.get("m", xr.DataArray(1))

@@ -19,6 +19,7 @@ from aggstudy.labelled import tails
 from aggstudy.labelled.axes import broadcast
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import map_series
+from aggstudy.labelled.origin import observations, with_origin
 from aggstudy.labelled.series import SeriesLike, as_series
 
 # The input that tells each series which of the tests is its own.
@@ -68,6 +69,8 @@ class Prepared:
         """The test's result for every series of `x`."""
         first, draws = self.tests[0], checked_draws(bootstrap)
         scheme, x = first.checked_scheme(resample), as_series(x, dim)
+        if resample is not None and draws is None:
+            raise InputError(f"resample = {resample!r} needs a bootstrap: add bootstrap=999")
         result = self.apply(
             lambda test: test.method(path=path, bootstrap=draws, seed=seed, resample=scheme), x, dim
         )
@@ -76,10 +79,10 @@ class Prepared:
             options=json.dumps(first.options | dict(self.swept), default=repr),
             null_hypothesis=first.null,
             alternative_hypothesis=first.alternative,
-            **tails.observations(x, dim),
+            **observations(x, dim),
             **bootstrap_attrs(draws, checked_seed(seed), scheme),
         )
-        return tails.mark(result, first.side)
+        return tails.mark(with_origin(result, x, dim), first.side)
 
 
 def prepare(

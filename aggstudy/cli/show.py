@@ -63,7 +63,7 @@ def show(
         if detectable is not None:
             whole = cube = detectable_shift(cube, detectable, along=along).assign_attrs(cube.attrs)
         down, across = (_dims(whole, option) for option in (rows, columns))
-        named = [text.partition("=")[0].strip() for text in (*(sel or ()), *(versus or ()))]
+        named = [cubes.named_dim(whole, text) for text in (*(sel or ()), *(versus or ()))]
         named += [*(down or ()), *(across or ())]
         names = [cubes.choose(cube, name, "--var") for name in var or ()]
         names = names or [tables.choose(whole[list(cube.data_vars)], named)]

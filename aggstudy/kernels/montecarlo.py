@@ -6,10 +6,11 @@ Cells share their random numbers, so the error of a difference between two figur
 their own errors. To first order, a figure's error is a sum with one term for each replicate: its
 influence. Replicate r belongs to batch ``r % count``, and a figure keeps the sum of each batch.
 Batches are independent, and the same batch of two cells has the same random numbers, so
-`paired_error` needs nothing else.
+`paired_error` needs nothing else. A quantile's batches are smoothed; see `_quantile_batches`.
 """
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from aggstudy.kernels.compiled import Array, Floats
 
 # With this many batches, the error of a difference is itself good to about an eighth.
 BATCHES = 32
+# How many ranks to either side of a quantile lend it their influence.
+_NEAR_RANKS = 24
 # The names of the simulated critical values that each tail needs; see `critical_bands`.
 LOWER_BAND, UPPER_BAND = "lower_critical_band", "critical_band"
 BANDS = {"upper": (UPPER_BAND,), "lower": (LOWER_BAND,), "both": (LOWER_BAND, UPPER_BAND)}
@@ -75,24 +78,21 @@ def proportion(flags: Floats, count: int = BATCHES) -> Figure:
 
 def quantiles(values: Floats, probabilities: Floats, count: int = BATCHES) -> Figure:
     """Linearly interpolated quantiles along a new last axis, with order-statistic errors."""
-    low, value, high, reach = np.moveaxis(quantile_bands(values, probabilities), -1, 0)
-    # A quantile errs as the share above it does (Bahadur, 1966).
-    above = exceedance(values, value, count=count)
+    bands, batches = _quantile_bands(values, probabilities, count)
+    low, value, high, reach = np.moveaxis(bands, -1, 0)
     with np.errstate(invalid="ignore"):
         mcse = (high - low) / reach
-    assert above.batches is not None
-    unknown = (above.mcse == 0) & (mcse > 0)  # ties at the top
-    batches = np.where(unknown[..., None], np.nan, above.batches)
-    return above._replace(value=value, mcse=mcse, batches=batches)
+    unknown = ~batches.any(axis=-1) & (mcse > 0)  # ties at one end
+    return Figure(value, mcse, *_counts(values)[1:], np.where(unknown[..., None], np.nan, batches))
 
 
-def quantile_bands(values: Floats, probabilities: Floats) -> Floats:
+def _quantile_bands(values: Floats, probabilities: Floats, count: int) -> tuple[Floats, Floats]:
     """For each probability: a lower order statistic, the quantile, an upper one, and their reach.
 
     The two lie Bofinger's (1975) bandwidth to either side, measured on the probit scale, where
     quantiles are nearly linear. The reach is the distance between them, in standard errors. It is
     NaN where less than one replicate is expected beyond the quantile, because the sample then
-    says nothing of the error.
+    says nothing of the error. The quantile's batches come second.
     """
     from scipy.special import ndtr, ndtri
 
@@ -112,7 +112,52 @@ def quantile_bands(values: Floats, probabilities: Floats) -> Floats:
             ordered, valid, bands[..., :3].reshape(*reach.shape[:-1], 3 * reach.shape[-1])
         )
     bands[..., :3], bands[..., 3] = points.reshape(*reach.shape, 3), reach
-    return bands
+    return bands, _quantile_batches(values, ordered, probabilities, count)
+
+
+def _quantile_batches(values: Floats, ordered: Floats, probabilities: Floats, count: int) -> Floats:
+    """The batches of each quantile, which errs as the share above it does (Bahadur, 1966).
+
+    Two similar cells often have the very same replicates above their quantiles, which yet differ,
+    so one threshold would give their difference next to no error. The batches are therefore
+    rotated into as many contrasts, each counted at a rank of its own near the quantile, and
+    rotated back. The squared differences then average the disagreements over all those ranks.
+    """
+    present, valid, failed = _counts(values)
+    last = np.maximum(valid - 1, 0)[..., None]
+    place = last * probabilities
+    if count == 0:
+        return np.zeros((*place.shape, 0))
+    span = np.minimum(0.8 * np.minimum(place, last - place), _NEAR_RANKS)
+    # The first contrast, the total, stays at the quantile. The lower tail mirrors the upper.
+    shifts = 2 * span[..., None] * np.fft.fftfreq(count) + 1e-6
+    moved = place[..., None] + np.where(probabilities[..., None] < 0.5, -shifts, shifts)
+    ranks = np.minimum(np.ceil(moved), last[..., None]).astype(np.int64)
+    cuts = np.take_along_axis(ordered[..., None, :], ranks, axis=-1)
+    row = values[..., None, :]
+    above = row >= cuts.max(axis=-1, keepdims=True)
+    near = np.flatnonzero((row > cuts.min(axis=-1, keepdims=True)) & ~above)
+    cell, replicate = np.divmod(near, values.shape[-1])
+    own = values.reshape(-1, values.shape[-1])[cell // place.shape[-1], replicate]
+    terms = (own[:, None] >= cuts.reshape(-1, count)[cell]) * _hartley(count)[replicate % count]
+    contrasts = np.zeros((place.size, count))
+    if len(near):
+        starts = np.flatnonzero(np.diff(cell, prepend=-1))
+        contrasts[cell[starts]] = np.add.reduceat(terms, starts)
+    hits = _by_batch(above, count) + _rotated(contrasts).reshape(cuts.shape)
+    sizes = _sizes(present, failed, count)[..., None, :]
+    return np.asarray(_share(hits, sizes, valid[..., None], failed).batches)
+
+
+def _rotated(rows: Floats) -> Floats:
+    """Hartley's transform, a rotation that is its own inverse and spreads each entry over all."""
+    spectrum = np.fft.fft(rows, norm="ortho")
+    return np.asarray(spectrum.real - spectrum.imag)
+
+
+@cache
+def _hartley(count: int) -> Floats:
+    return _rotated(np.eye(count))
 
 
 def exceedance(
@@ -141,7 +186,7 @@ def rejection(pvalue: Floats, alpha: Floats, count: int = BATCHES) -> Figure:
 def critical_bands(
     null: Floats, alpha: Floats, tail: str = "upper", count: int = BATCHES
 ) -> dict[str, Array]:
-    """Simulated critical values as `quantile_bands`, with their batches, by their names in `BANDS`.
+    """Simulated critical values as `_quantile_bands` gives them, by their names in `BANDS`.
 
     A side that the tail does not use is NaN. The tail "both" puts ``alpha / 2`` on each side.
     """
@@ -149,8 +194,7 @@ def critical_bands(
     found: dict[str, Any] = {}
     for name, probabilities in ((LOWER_BAND, share), (UPPER_BAND, 1 - share)):
         if name in BANDS[tail]:
-            found[name] = quantile_bands(null, probabilities)
-            found[f"{name}_batches"] = exceedance(null, found[name][..., 1], count=count).batches
+            found[name], found[f"{name}_batches"] = _quantile_bands(null, probabilities, count)
         else:
             found[name] = np.full((*null.shape[:-1], len(alpha), 4), np.nan)
             found[f"{name}_batches"] = np.full((*null.shape[:-1], len(alpha), count), np.nan)
@@ -197,7 +241,8 @@ def adjusted_power(
 def tail_share(statistic: Floats, null: Floats, tail: str = "upper") -> Figure:
     """The share of `null` that is at least as extreme as each statistic; other axes broadcast.
 
-    For the tail "both" it is twice the smaller of the two shares, and at most 1.
+    It is at least one replicate's. For the tail "both" it is twice the smaller of the two shares,
+    and at most 1.
     """
     _, valid, failed = _counts(null)
     shape = np.broadcast_shapes(statistic.shape, valid.shape)
@@ -211,7 +256,7 @@ def tail_share(statistic: Floats, null: Floats, tail: str = "upper") -> Figure:
     hits = {"upper": valid - below, "lower": up_to, "both": np.minimum(valid - below, up_to)}[tail]
     sides = len(BANDS[tail])
     with np.errstate(all="ignore"):
-        share = np.where(np.isnan(observed), np.nan, hits / valid)
+        share = np.where(np.isnan(observed) | (valid == 0), np.nan, np.maximum(hits, 1) / valid)
         mcse = sides * np.sqrt(share * (1 - share) / valid)
     return Figure(np.minimum(sides * share, 1.0), mcse, valid, failed)
 
@@ -254,7 +299,7 @@ def _sizes(present: Array, failed: Array, count: int) -> Floats:
     if failed.any():
         return _by_batch(present, count)
     whole, rest = divmod(present.shape[-1], max(count, 1))
-    return whole + (np.arange(count) < rest).astype(float)
+    return np.asarray(whole + (np.arange(count) < rest), float)
 
 
 def _beyond(statistic: Floats, critical: Floats, compare: Callable[..., Any], count: int) -> Floats:

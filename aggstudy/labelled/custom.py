@@ -13,7 +13,8 @@ from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import STATUS_ATTRS, map_series
-from aggstudy.labelled.series import SeriesLike
+from aggstudy.labelled.origin import with_origin
+from aggstudy.labelled.series import SeriesLike, as_series
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ def apply(
         raise InputError(f"function = {function!r} cannot be called: write apply(function, x)")
     code = Code(getattr(function, "__name__", "statistic"), function, vectorized)
     method = Method(partial(_statistic, code), {"statistic": Output(code.name)})
-    result = map_series(method, x, dim=dim)
+    x = as_series(x, dim)
+    result = with_origin(map_series(method, x, dim=dim), x, dim)
     return result["statistic"].assign_coords(status=result.status.assign_attrs(STATUS_ATTRS))
 
 

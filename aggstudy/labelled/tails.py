@@ -1,4 +1,4 @@
-"""What a test's result says of itself: the tail in which it rejects, and the series' length.
+"""What a test's result says of the tail in which it rejects.
 
 ``statistic.attrs["tail"]`` names the tail, and is "upper" if absent. Attributes outlive arithmetic
 and stacking in some versions of xarray and are dropped in others, so they alone cannot be trusted.
@@ -22,8 +22,6 @@ COORDINATE = "test_tail"
 
 _MIXED = f"see {COORDINATE}"
 _REMEDY = 'Say in which tail it rejects, with tail="upper", "lower" or "both"'
-# A larger cube is taken to hold whole series, since counting would cost as much as a test.
-_COUNTED = 10**6
 
 
 def mark(
@@ -75,37 +73,6 @@ def tail_of(name: str, statistic: Any, given: Any = None) -> xr.DataArray:
     if not tails.ndim and stated not in (None, _MIXED, tails.item()):
         raise InputError(f"{name} has the attribute tail = {stated!r}, but is {source}. {_REMEDY}")
     return tails
-
-
-def observations(x: xr.DataArray, dim: str) -> dict[str, str]:
-    """The attribute that says how long the series of `x` are, if a simple rule does.
-
-    The rule is a number or the coordinate "n", perhaps followed by " // m".
-    """
-    times = x.get_index(dim)
-    thinned = "m" in x.coords and times.dtype.kind == "i" and (np.diff(times) > 1).any()
-    whole = "n" if "n" in x.coords else str(times[-1] if thinned else len(times))
-    rule = f"{whole} // m" if "m" in x.coords else whole
-    if x.chunks is None and x.size <= _COUNTED:
-        counts = x.count(dim)
-        if len(found := np.unique(counts.values[counts.values > 0])) == 1:
-            rule = str(found[0])
-        elif (expected := lengths(rule, x)) is None or (abs(counts - expected) > 1).any():
-            return {}
-    return {"observations": rule}
-
-
-def lengths(rule: str | None, labelled: xr.DataArray) -> xr.DataArray | None:
-    """The lengths that a rule of `observations` gives, unless a coordinate it needs is gone."""
-    terms = []
-    for term in rule.split(" // ") if rule else ():
-        if term.isdigit():
-            terms.append(xr.DataArray(int(term)))
-        elif term in labelled.coords and labelled[term].dtype.kind in "iuf":
-            terms.append(labelled[term].reset_coords(drop=True))
-        else:
-            return None
-    return terms[0] // terms[1] if len(terms) == 2 else next(iter(terms), None)
 
 
 def _one(tail: Any) -> xr.DataArray:

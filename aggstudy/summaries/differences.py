@@ -94,20 +94,35 @@ def positions(cube: xr.Dataset | xr.DataArray, versus: Any) -> dict[str, int]:
         raise InputError(
             f'versus = {versus!r} is not allowed: give a dimension and its label, as {{"m": 1}}'
         )
-    dims = [str(dim) for dim in cube.dims if dim not in (BATCH, "replicate")]
-    found = {}
-    for dim, label in versus.items():
+    dims, found = compared_dims(cube), {}
+    for name, label in versus.items():
+        dim = dimension_of(cube, name)
         if dim not in dims:
-            gone = "Only one of its labels is left. " if dim in cube.coords else ""
+            gone = "Only one of its labels is left. " if name in cube.coords else ""
             raise InputError(
-                f"versus names {dim!r}, which is no dimension of the figure. "
-                f"{gone}{checks.suggestion(str(dim), dims)}"
+                f"versus names {name!r}, which is no dimension of the figure. "
+                f"{gone}{checks.suggestion(str(name), dims)}"
             )
-        found[dim] = _position(cube[dim].values, dim, label)
+        first, *others = _positions(cube[name].values, name, label)
+        if dim in found or (others and name != dim):
+            raise InputError(f"versus = {dict(versus)} fits no one label of {dim}: name that label")
+        found[dim] = first
     return found
 
 
-def _position(labels: Array, dim: str, label: Any) -> int:
+def compared_dims(cube: xr.Dataset | xr.DataArray) -> list[str]:
+    """The dimensions along which figures can differ: not those of replicates or workings."""
+    own = [cube] if isinstance(cube, xr.DataArray) else [cube[name] for name in figure_names(cube)]
+    return [str(dim) for dim in cube.dims if any(dim in figure.dims for figure in own)]
+
+
+def dimension_of(cube: xr.Dataset | xr.DataArray, name: str) -> str:
+    """The dimension that a linked axis, such as one of several parameters, lies along."""
+    linked = name in cube.coords and cube[name].ndim == 1
+    return str(cube[name].dims[0]) if linked else name
+
+
+def _positions(labels: Array, dim: str, label: Any) -> list[int]:
     wanted = np.asarray(label)
     same = np.zeros(0, bool)
     if wanted.ndim == 0 and labels.dtype.kind in "iuf" and wanted.dtype.kind in "iuf":
@@ -122,7 +137,7 @@ def _position(labels: Array, dim: str, label: Any) -> int:
             f"versus: {dim} has no label {label!r}. Give one of "
             + np.array2string(labels, threshold=30, separator=", ")
         )
-    return int(same.argmax())
+    return [int(k) for k in np.flatnonzero(same)]
 
 
 def subtracted(parts: Mapping[str, xr.DataArray], at: Mapping[str, int]) -> dict[str, xr.DataArray]:
@@ -201,8 +216,8 @@ def missing_batches(result: xr.Dataset, name: str) -> str:
     """Why a result gives no differences in the figure `name`, and what to do."""
     if "study" in result.attrs:
         remedy = (
-            "it comes from an older aggstudy, or has over a million figures. Run the study again "
-            "with --extend, or in smaller parts"
+            "it comes from an older aggstudy, or has over a million figures. Run the study again: "
+            "with --extend if it kept its replicates, or else anew, or in smaller parts"
         )
     else:
         remedy = "give versus= to the function that made it, such as power()"

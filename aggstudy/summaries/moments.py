@@ -12,7 +12,8 @@ from aggstudy.labelled import checks, tails
 from aggstudy.labelled.axes import matched
 from aggstudy.summaries.differences import Versus
 from aggstudy.summaries.figure import labelled, replicates, statistic_of, stored
-from aggstudy.summaries.levels import Q, percent_axis, usual_q
+from aggstudy.summaries.levels import percent_axis, usual_q
+from aggstudy.summaries.sources import with_source
 
 
 def percentiles(
@@ -52,12 +53,15 @@ def percentiles(
         and "statistic" not in statistic
     ):
         wanted = None if levels is None else levels.values.tolist()
-        return stored(statistic, "percentile", "q", wanted, versus)
+        return with_source(stored(statistic, "percentile", "q", wanted, versus), statistic)
     draws = replicates("statistic", statistic_of(statistic), dim)
-    if levels is None:
-        levels = percent_axis(_default_q(statistic_of(statistic)))
+    sides = _tails(statistic_of(statistic))
+    levels = percent_axis(usual_q(sides)) if levels is None else levels
     arrays = [draws, levels / 100]
-    return labelled("percentile", montecarlo.quantiles, arrays, [[dim], ["q"]], levels, versus)
+    figure = labelled("percentile", montecarlo.quantiles, arrays, [[dim], ["q"]], levels, versus)
+    if len(sides) == 1 and sides != ["upper"]:
+        figure["value"].attrs["tail"] = sides[0]
+    return with_source(figure, statistic)
 
 
 def bias(
@@ -76,7 +80,8 @@ def bias(
     >>> float(ag.bias(xr.DataArray([1.0, 2.0, 6.0], dims="replicate"), 2).value)
     1.0
     """
-    return labelled("bias", montecarlo.mean, [_error(estimate, truth, dim)], [[dim]], None, versus)
+    errors = _error(estimate, truth, dim)
+    return with_source(labelled("bias", montecarlo.mean, [errors], [[dim]], None, versus), estimate)
 
 
 def mse(
@@ -96,7 +101,8 @@ def mse(
     5.0
     """
     squares = _error(estimate, truth, dim) ** 2
-    return labelled("mean squared error", montecarlo.mean, [squares], [[dim]], None, versus)
+    figure = labelled("mean squared error", montecarlo.mean, [squares], [[dim]], None, versus)
+    return with_source(figure, estimate)
 
 
 def rate(
@@ -123,14 +129,14 @@ def rate(
     if status is not None:
         flags, status = matched(flags, status)
         flags = replicates("flag", flags.where(status.reset_coords(drop=True) == 0), dim)
-    return labelled("rate", _checked_proportion, [flags], [[dim]], None, versus)
+    return with_source(labelled("rate", _checked_proportion, [flags], [[dim]], None, versus), flag)
 
 
-def _default_q(statistic: Any) -> Sequence[float]:
+def _tails(statistic: Any) -> list[str]:
     try:
-        return usual_q(tails.tail_of("statistic", statistic).values.ravel())
+        return sorted(set(tails.tail_of("statistic", statistic).values.ravel().tolist()))
     except InputError:  # a percentile is right whatever the tail
-        return Q
+        return ["upper"]
 
 
 def _checked_proportion(flags: Any, count: int) -> montecarlo.Figure:

@@ -9,6 +9,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.labelled import tails
 from aggstudy.labelled.axes import matched
+from aggstudy.labelled.origin import lengths
 from aggstudy.summaries.figure import replicates, statistic_of
 
 NULL_REPLICATE = "null_replicate"
@@ -60,9 +61,9 @@ def _lengths(result: Any) -> xr.DataArray | None:
     rule = result.attrs.get("observations")
     if "study" in result.attrs:
         study = json.loads(result.attrs["study"])
-        rule = "n" if isinstance(study["n"], list) else str(study["n"])
+        rule = "n" if "n" in result.coords else str(study["n"])
         rule += "" if study.get("count") == "aggregated" else " // m"
-    return tails.lengths(rule, result["statistic"])
+    return lengths(rule, result["statistic"])
 
 
 def _of_same_test(result: Any, null: Any) -> Any:

@@ -1,5 +1,6 @@
 """How often a test rejects, and how extreme a statistic is under a simulated null."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -14,15 +15,10 @@ from aggstudy.kernels.montecarlo import Figure
 from aggstudy.labelled import checks, tails
 from aggstudy.labelled.tails import TAILS
 from aggstudy.summaries.differences import Versus
-from aggstudy.summaries.figure import (
-    labelled,
-    real,
-    replicates,
-    statistic_of,
-    stored,
-)
+from aggstudy.summaries.figure import labelled, real, replicates, statistic_of, stored
 from aggstudy.summaries.levels import ALPHA, alpha_axis, require_falling
 from aggstudy.summaries.nulls import NULL_REPLICATE, null_draws, require_same_length
+from aggstudy.summaries.sources import with_source
 
 
 def power(
@@ -71,13 +67,13 @@ def power(
     array([1., 1., 1.])
     """
     levels, statistic = alpha_axis(alpha), statistic_of(result)
+    wanted = None if alpha is ALPHA else levels.values.tolist()
     if isinstance(result, xr.Dataset) and "changed_statistic" in result:
         statistic = result["changed_statistic"]
         null = result if null is None and critical is None else null
     elif isinstance(result, xr.Dataset) and "power" in result:
         if null is None and critical is None and tail is None:
-            wanted = None if alpha is ALPHA else levels.values.tolist()
-            return stored(result, "power", "alpha", wanted, versus)
+            return with_source(stored(result, "power", "alpha", wanted, versus), result)
         statistic = result.drop_vars("statistic", errors="ignore")  # that is the null's
     if null is not None:
         own = replicates("result", statistic, dim)
@@ -85,11 +81,13 @@ def power(
         arrays = [own, draws, levels, _codes(tail)]
         core = [[dim], [NULL_REPLICATE], ["alpha"], []]
         kernel = partial(_by_tail, _adjusted)
-        return labelled("size-adjusted power", kernel, arrays, core, levels, versus)
+        figure = labelled("size-adjusted power", kernel, arrays, core, levels, versus)
+        return with_source(figure, result, null)
     if critical is not None:
         own = replicates("result", statistic, dim)
         tail = tails.tail_of("result", statistic, tail)
-        return _against(own, _limits(critical, levels, tail), levels, tail, versus, dim)
+        figure = _against(own, _limits(critical, levels, tail), levels, tail, versus, dim)
+        return with_source(figure, result)
     if not isinstance(result, xr.Dataset) or "pvalue" not in result:
         if "study" in getattr(result, "attrs", {}):
             raise InputError(
@@ -102,8 +100,11 @@ def power(
         )
     if tail is not None:
         raise InputError("tail does not bear on the result's pvalue: give null= or critical= too")
+    if _has_own_critical_values(result):
+        return with_source(stored(result, "rejection_rate", "alpha", wanted, versus), result)
     arrays, core = [replicates("result", result.pvalue, dim), levels], [[dim], ["alpha"]]
-    return labelled("rejection rate", montecarlo.rejection, arrays, core, levels, versus)
+    figure = labelled("rejection rate", montecarlo.rejection, arrays, core, levels, versus)
+    return with_source(figure, result)
 
 
 def pvalue(
@@ -115,8 +116,8 @@ def pvalue(
 ) -> xr.Dataset:
     """The share of a simulated null that is at least as extreme as a test's statistic.
 
-    For both tails it is twice the smaller share. A p-value of 0 from R replicates says that the
-    true one is below 3 / R, with 95% confidence.
+    For both tails it is twice the smaller share. A statistic beyond all R replicates gets the share
+    1 / R, and never 0: the true one is then below 3 / R, with 95% confidence.
 
     Parameters
     ----------
@@ -152,7 +153,18 @@ def pvalue(
     require_same_length(result, null)
     arrays = [real("result", xr.DataArray(statistic)), draws, _codes(tail)]
     kernel = partial(_by_tail, _share, levels=0)
-    return labelled("p-value under the simulated null", kernel, arrays, [[], [NULL_REPLICATE], []])
+    core = [[], [NULL_REPLICATE], []]
+    return with_source(labelled("p-value under the simulated null", kernel, arrays, core), null)
+
+
+def _has_own_critical_values(result: xr.Dataset) -> bool:
+    """Whether a study has a test that does not reject by its kept p-values."""
+    tests = json.loads(result.attrs.get("study", "{}")).get("tests") or ()
+    labels = np.ravel(result.coords.get("test", [])).tolist()
+    entries = [test for test in tests if isinstance(test, dict)]
+    entries = [own for own in entries if not labels or (own.get("label") or own["test"]) in labels]
+    judged = any(entry.get("critical") or entry.get("bootstrap") == "warp" for entry in entries)
+    return judged and "rejection_rate" in result
 
 
 def _codes(tail: xr.DataArray) -> xr.DataArray:

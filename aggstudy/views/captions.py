@@ -33,6 +33,8 @@ def notes(cube: xr.Dataset, name: str, errors: bool) -> list[str]:
     found = (
         [] if mcse is None else [_design(cube, valid, failed), _errors(cube[name], mcse, errors)]
     )
+    if mcse is not None and errors and _has_blind_error(cube[name], mcse):
+        found.append("An error of 0 means that no replicate tells the two cells apart.")
     if failed is not None and (failed > 0).any():
         found.append(f"Up to {int(failed.max())} replicates of a cell failed, and are left out.")
     if cube[name].isnull().any():
@@ -59,8 +61,21 @@ def _design(cube: xr.Dataset, valid: xr.DataArray | None, failed: xr.DataArray |
     if isinstance(count := known.get("replicates"), int | np.integer):
         parts.append(f"{count:,} replicates")
     if parts and "seed" in known:
-        parts.append(f"seed {known['seed']}")
+        null = f", and {known['null_seed']} under the null" if "null_seed" in known else ""
+        parts.append(f"seed {known['seed']}{null}")
     return joined(joined(*parts, between="; "), ".") if parts else ""
+
+
+def _has_blind_error(variable: xr.DataArray, mcse: xr.DataArray) -> bool:
+    """Whether a difference has the error 0 elsewhere than at the label that it is taken from."""
+    elsewhere = xr.Variable((), False)
+    for dim, at in cubes.json_attribute(variable, "versus").items():
+        if dim in variable.coords:
+            other = [cubes.label(own) != cubes.label(at) for own in np.ravel(variable[dim])]
+            elsewhere = elsewhere | xr.Variable(
+                variable[dim].dims, np.reshape(other, variable[dim].shape)
+            )
+    return bool(((mcse.variable == 0) & elsewhere).any())
 
 
 def _errors(variable: xr.DataArray, mcse: xr.DataArray, shown: bool) -> str:

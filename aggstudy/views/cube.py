@@ -12,7 +12,14 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks, tails
-from aggstudy.summaries.differences import BATCH, LESS, companion_name, difference, figure_names
+from aggstudy.summaries.differences import (
+    BATCH,
+    LESS,
+    companion_name,
+    difference,
+    dimension_of,
+    figure_names,
+)
 
 Companion = Literal["mcse", "valid", "failed"]
 COMPANIONS: tuple[Companion, ...] = ("mcse", "valid", "failed")
@@ -24,6 +31,8 @@ _BEST_FIRST = ("value", "power", "efficiency", "percentile", "size", "rejection_
 # By name in a study's result, and by long name in what `power` returns.
 _REJECTION_RATES = {"size", "rejection_rate", "power", "rejection rate", "size-adjusted power"}
 _WITHOUT_CHANGE = ("size", "critical_value", "percentile")
+# The percentiles at which a test of each tail rejects at the 5% level.
+_CRITICAL_Q = {"upper": (95.0,), "lower": (5.0,), "both": (2.5, 97.5)}
 MOST_COLOURS = 12
 MOST_FACETS = 6
 _MOST_TESTS = 9
@@ -146,6 +155,14 @@ def has_nominal_level(variable: xr.DataArray) -> bool:
     )
 
 
+def critical_q(variable: xr.DataArray) -> tuple[float, ...]:
+    """Give the percentiles at which a variable's tests reject; if they differ, the upper tail's."""
+    found = {str(variable.attrs.get("tail"))}
+    if (by_test := json_attribute(variable, "tails")) and "test" in variable.coords:
+        found = {str(by_test.get(test)) for test in np.ravel(variable["test"]).tolist()}
+    return _CRITICAL_Q.get(found.pop() if len(found) == 1 else "", _CRITICAL_Q["upper"])
+
+
 def label(value: Any) -> str:
     """Write one coordinate label as a user would type it: ``0.3``, ``12``, ``lr``, a date."""
     if isinstance(value, xr.DataArray | np.ndarray):
@@ -178,13 +195,13 @@ def select(cube: xr.Dataset, selections: Iterable[str], versus: Iterable[str] = 
     """
     selections = list(selections)
     if reference := references(cube, versus):
-        last = [text for text in selections if _split(cube, text)[0] in reference]
+        last = [text for text in selections if named_dim(cube, text) in reference]
         part = select(cube, [text for text in selections if text not in last])
         return select(difference(part, reference), last)
     chosen: dict[str, list[int]] = {}
     for selection in selections:
-        dim, text = _split(cube, selection)
-        chosen[dim] = list(dict.fromkeys(chosen.get(dim, []) + _positions(cube, dim, text)))
+        dim, found = named_dim(cube, selection), _positions(cube, *_split(cube, selection))
+        chosen[dim] = list(dict.fromkeys(chosen.get(dim, []) + found))
     counted = {dim: cube[dim].to_numpy() for dim in chosen if dim not in cube.coords}
     return cube.assign_coords(counted).isel(
         {dim: found if len(found) > 1 else found[0] for dim, found in chosen.items()}
@@ -195,12 +212,17 @@ def references(cube: xr.Dataset, options: Iterable[str]) -> dict[str, Any]:
     """Read ``--versus`` options, such as ``["m=1"]``."""
     found = {}
     for option in options:
-        dim, text = _split(cube, option, "--versus")
-        first, *others = _positions(cube, dim, text, "--versus")
+        dim = named_dim(cube, option)
+        first, *others = _positions(cube, *_split(cube, option, "--versus"), "--versus")
         if others or dim in found:
             raise InputError(f"--versus takes one label of {dim}, from which the others differ")
         found[dim] = cube[dim].to_numpy()[first]
     return found
+
+
+def named_dim(cube: xr.Dataset, option: str) -> str:
+    """Name the dimension that ``NAME=LABELS`` bears on. NAME may be one of linked axes."""
+    return dimension_of(cube, option.partition("=")[0].strip())
 
 
 def without_unrelated(part: xr.Dataset, whole: xr.Dataset, name: str) -> xr.Dataset:
@@ -217,7 +239,8 @@ def _split(cube: xr.Dataset, selection: str, option: str = "--sel") -> tuple[str
         raise InputError(
             f"{option} {selection!r} is not of the form NAME=LABEL: write, say, {example}"
         )
-    if dim not in (known := [str(name) for name in cube.dims if name != BATCH]):
+    known = [str(name) for name in cube.dims if name != BATCH]
+    if dimension_of(cube, dim) not in known:
         remedy = f"choose from {_listed(known)}" if known else "the cube has none, so leave it out"
         raise InputError(f"{option} {selection!r}: there is no dimension {dim!r}; {remedy}")
     return dim, text
@@ -239,7 +262,9 @@ def _positions(cube: xr.Dataset, dim: str, text: str, option: str = "--sel") -> 
                 f"{option} {dim}={text}: {dim} has no label {pieces[0].strip()!r}; "
                 f"choose from {_listed(known)}"
             )
-        found.append(position)
+        # The values of a linked axis may repeat.
+        same = [k for k, own in enumerate(known) if own == known[position]]
+        found += [position] if dim in cube.dims else same
         pieces = pieces[count:]
     return found
 
@@ -264,7 +289,8 @@ def layout(cube: xr.Dataset, name: str) -> Layout:
     """Choose the view that a figure opens on. This loads the figure.
 
     Horizons and the size of a change go along x, and otherwise m does. The levels alpha and q
-    rest at 5% and 95 unless nothing else varies, and an efficiency is that of aggregating first.
+    rest at 5% and its critical value unless nothing else varies, and an efficiency is that of
+    aggregating first.
     """
     variable = cube[name]
     dims = [str(dim) for dim in variable.dims]
@@ -294,7 +320,7 @@ def usual_labels(variable: xr.DataArray) -> dict[str, np.ndarray[Any, Any]]:
     """Find the dimensions that rest at a usual label, and how far each of theirs is from it."""
     usual = {
         dim: np.abs(variable[dim].to_numpy() - at)
-        for dim, at in (("alpha", 0.05), ("q", 95.0))
+        for dim, at in (("alpha", 0.05), ("q", critical_q(variable)[-1]))
         if dim in variable.dims and is_numeric(variable, dim)
     }
     for dim, yardstick in (("approach", "disaggregate"), ("fit", "original")):

@@ -1,11 +1,12 @@
 """Words that are mathematics in LaTeX, and plain text in every other format."""
 
 import re
+import unicodedata
 from typing import Self
 
 _LETTERS = "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau phi psi omega"
 # A Greek letter's name, and perhaps an index.
-GREEK = re.compile(f"({'|'.join(_LETTERS.split())})([0-9]?)")
+GREEK = re.compile(f"({'|'.join(_LETTERS.split())})(?:_?([0-9]))?")
 
 _NUMBER = re.compile(r"(-?\d+\.?\d*)(?:e([-+]\d+))?")
 _ESCAPES = {
@@ -18,6 +19,19 @@ _ESCAPES = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+# pdfLaTeX reads accented letters, but stops at Greek ones and at most signs of mathematics.
+_SIGNS = {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "√": "surd"}
+_NAMED = {
+    "SMALL": f"{_LETTERS} zeta eta iota xi pi upsilon chi",
+    "CAPITAL": "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
+}
+_SIGNS |= {
+    unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('MB', 'M')}"): name
+    for case, names in _NAMED.items()
+    for name in names.split()
+}
+# In braces, since two formulas in a row would read as $$.
+_ESCAPES |= {char: rf"{{$\{name}$}}" for char, name in _SIGNS.items()} | {"\N{MINUS SIGN}": "{$-$}"}
 
 
 class Formula(str):

@@ -180,14 +180,16 @@ def wide(
         header.append("failed")
         for row, counts in zip(cells, grid(failed), strict=True):
             row.append(f"{counts.max():.0f}")
-    places = itertools.product(*(cubes.labels(cube, dim) for dim in down))
+    stubs = [_stub(cube, dim) for dim in down]
+    named = [key for stub in stubs for key in stub]
+    places = itertools.product(*(zip(*stub.values(), strict=True) for stub in stubs))
     return Table(
-        [*map(symbol, down), *header],
-        [[*place, *row] for place, row in zip(places, cells, strict=True)],
+        [*map(symbol, named), *header],
+        [[*itertools.chain(*place), *row] for place, row in zip(places, cells, strict=True)],
         captions.title(variable),
         captions.notes(cube, name, errors),
-        [[*[""] * len(down), *line, *[""] * (len(header) - len(line))] for line in spans],
-        len(down),
+        [[*[""] * len(named), *line, *[""] * (len(header) - len(line))] for line in spans],
+        len(named),
     )
 
 
@@ -229,6 +231,12 @@ def _arranged(variable: xr.DataArray, rows: Dims, columns: Dims) -> tuple[list[s
         columns = [d for d in usual if d in free and variable.sizes[d] <= _MOST_COLUMNS][:1]
     across = [dim for dim in columns if dim in free]
     return [*(dim for dim in free if dim not in across), *rows], across
+
+
+def _stub(cube: xr.Dataset, dim: str) -> dict[str, list[str]]:
+    """The columns that name the rows along `dim`: its labels, and those of its linked axes."""
+    linked = [str(key) for key, c in cube.coords.items() if c.dims == (dim,) and key != "status"]
+    return {key: cubes.labels(cube, key) for key in (dim, *linked)}
 
 
 def _headings(cube: xr.Dataset, across: list[str]) -> list[list[str]]:

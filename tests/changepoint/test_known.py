@@ -149,3 +149,22 @@ def test_a_date_may_be_text_or_a_location():
             ag.cusum_test(nile, at=at)
     with pytest.raises(ag.InputError, match="known model"):
         ag.lr_test(nile, start="exact")
+
+
+def test_series_that_start_from_zeros_get_no_warning_of_the_start():
+    model = ag.ARIMA(ar=[1.8, -0.81])
+    with warnings.catch_warnings(action="error"):
+        ag.lr_test(ag.simulate(model, 200, 5, seed=1, start="zero"), model)
+    with pytest.warns(UserWarning, match="exact"):
+        ag.lr_test(ag.simulate(model, 200, 5, seed=1), model)
+
+
+def test_a_scheme_without_a_bootstrap_is_refused():
+    with pytest.raises(ag.InputError, match="needs a bootstrap"):
+        ag.cusum_test(ag.datasets.nile(), resample="wild")
+
+
+def test_a_studys_axis_may_mix_fractions_and_times():
+    settings = {"n": 40, "m": [1, 2], "replicates": 50, "seed": 1, "axes": {"when": [0.25, 10]}}
+    found = ag.run(settings | {"tests": [{"test": "lr-exact", "at": "when"}]}).percentile
+    np.testing.assert_array_equal(found.sel(when=0.25), found.sel(when=10))

@@ -56,6 +56,27 @@ def test_a_difference_has_its_true_error(name):
     assert np.nanmax(abs(ratios - 1)) < 4 / np.sqrt(2 * figure.sizes["run"])
 
 
+@pytest.mark.parametrize("count", [32, 256])
+def test_nearly_equal_cells_do_not_seem_to_differ(count, monkeypatch):
+    monkeypatch.setattr("aggstudy.summaries.figure._BATCHES", count)
+    x = correlated(12)
+    rho = ag.axis("rho", [1, 0.9999, 0.999])
+    x = rho * x.sel(rho=1, drop=True) + np.sqrt(1 - rho**2) * x.sel(rho=0, drop=True)
+    for figure in (
+        ag.percentiles(x, [95, 99], versus={"rho": 1}),
+        ag.power(x + 2, x.roll(run=1), alpha=0.01, versus={"rho": 1}),
+    ):
+        alarms = (abs(figure.value) > 1.96 * figure.mcse).mean("run")
+        assert alarms.max() < 0.05 + 4 * np.sqrt(0.05 * 0.95 / x.sizes["run"])
+
+
+def test_a_linked_axis_names_the_label():
+    x = correlated(1, runs=1).assign_coords(phi=("rho", [3, 5, 7, 7]))
+    xr.testing.assert_identical(*(ag.bias(x, 0, versus=v) for v in ({"phi": 5}, {"rho": 0.99})))
+    with pytest.raises(ag.InputError, match="no one label of rho"):
+        ag.bias(x, 0, versus={"phi": 7})
+
+
 def test_with_a_batch_for_each_replicate_it_is_the_paired_t_error():
     x = correlated(1, runs=2, replicates=50)
     paired = (x - x.sel(rho=0.8, drop=True)).std("replicate", ddof=1) / np.sqrt(50)

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from scipy import stats
 
 import aggstudy as ag
 from aggstudy.labelled import tails
+from aggstudy.views.cube import resting_positions
 
 ALPHA = np.array([0.05, 0.1])
 
@@ -100,7 +102,7 @@ def test_the_default_percentiles_follow_the_tail_and_q_stays_literal():
 def test_pvalues_count_ties_and_leave_failures_out():
     null = np.array([1.0, 2, 2, 3, 4, np.nan])
     observed = xr.DataArray([0, 2, 4, np.nan], dims="series")
-    shares = {"upper": [1, 0.8, 0.2], "lower": [0, 0.6, 1], "both": [0, 1, 0.4]}
+    shares = {"upper": [1, 0.8, 0.2], "lower": [0.2, 0.6, 1], "both": [0.4, 1, 0.4]}
     for tail, share in shares.items():
         found = ag.pvalue(observed, null, tail=tail)
         np.testing.assert_array_equal(found.value, [*share, np.nan])
@@ -121,12 +123,38 @@ def test_a_null_of_another_test_or_length_is_refused():
     cube = ag.aggregate(ag.simulate(ag.ARIMA(), 300, 50, seed=1), [1, 3])
     null, nile = ag.cusum_test(cube), ag.datasets.nile()
     real = ag.cusum_test(nile)
-    assert ag.pvalue(real, null.sel(m=3)).value == 0
+    assert ag.pvalue(real, null.sel(m=3)).value == 1 / 50
     with pytest.raises(ag.InputError, match="100 observations, and null of 300"):
         ag.pvalue(real, null)
     with pytest.raises(ag.InputError, match="different tests"):
         ag.pvalue(ag.cusum_test(nile, "hac"), null.sel(m=3))
     assert ag.pvalue(real.statistic, null.statistic).value.dims == ("m",)
+
+
+@pytest.mark.parametrize("road", [lambda x: x, lambda x: x.compute()])
+def test_the_length_of_a_null_is_counted_and_not_guessed(road):
+    real, model = ag.cusum_test(ag.datasets.nile()), ag.ARIMA(ar=[0.5])
+    sound = [
+        ag.simulate(model.aggregate([1, 3]), 100, 20, seed=1),
+        ag.aggregate(ag.simulate(model, 300, 20, seed=1), ag.axis("k", [3])),
+        ag.aggregate(ag.simulate(model, 300, 20, seed=1), 3),
+        ag.simulate(model, ag.axis("size", [100, 200]), 20, seed=1).sel(size=100),
+    ]
+    for x in sound:
+        assert (ag.pvalue(real, ag.cusum_test(road(x))).valid == 20).all()
+    with pytest.raises(ag.InputError, match="null of 33"):
+        ag.pvalue(real, ag.cusum_test(road(ag.aggregate(ag.simulate(model, 100, 20, seed=1), 3))))
+    nulls = [ag.cusum_test(road(ag.simulate(model, n, 20, seed=1))) for n in (50, 100)]
+    assert ag.pvalue(real, xr.concat(nulls, ag.axis("n", [50, 100])).sel(n=100)).valid == 20
+
+
+def test_the_rejections_of_a_study_without_a_change_are_those_of_its_own_rule():
+    tests = [{"test": "cusum", "bootstrap": "warp"}, {"test": "lr", "critical": [3.5, 3.0, 2.8]}]
+    settings = {"n": 60, "m": [1], "replicates": 200, "seed": 1, "model": {"ar": [0.9]}}
+    result = ag.run(settings | {"tests": [*tests, "cusum-hac"]}, keep_replicates=True)
+    np.testing.assert_array_equal(ag.power(result).value, result["size"])
+    plain = result.sel(test="cusum-hac")
+    assert ag.power(plain, alpha=0.3).value == (plain.pvalue <= 0.3).mean()
 
 
 @pytest.fixture(scope="module")
@@ -196,4 +224,11 @@ def test_a_study_of_mixed_tails_is_right_from_its_file(tmp_path):
     assert (abs(found.power - exact) < 4 * found.power_mcse).all()
     assert {1, 2.5, 99} < set(result.q.values)
     assert ag.difference(result, {"test": "rise"}).power_mcse.sel(test="fall").max() < 1e-4
+    for test, q in {"fall": 5, "rise": 95, "either": 97.5}.items():
+        own = result.percentile.sel(test=test)
+        assert own.q[resting_positions(own, ["q"])["q"]] == q
+    panels = ag.plot.densities(result.sel(m=1), figure=Figure()).axes
+    for axes, draws, q in zip(panels, result.statistic.sel(m=1), (5, 95, [2.5, 97.5]), strict=True):
+        ticks = [line.get_xdata()[0] for line in axes.lines[1:]]
+        np.testing.assert_allclose(ticks, np.percentile(draws, q))
     assert "test_tail" not in str(ag.table(result.sel(test="fall")))

@@ -9,6 +9,7 @@ from view_cubes import noise, study_cube
 
 import aggstudy as ag
 from aggstudy.views import screen, tables
+from aggstudy.views.cube import select
 
 
 def test_a_study_shows_its_headline_or_else_its_first_variable():
@@ -107,3 +108,41 @@ def test_latex_compiles_and_fits_its_pages(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log and "too large" not in log
+
+
+def test_a_caption_states_the_simulation_behind_a_cube():
+    def tested(seed, n=60, change=None):
+        return ag.cusum_test(ag.aggregate(ag.simulate(ag.ARIMA(), n, 40, seed, change), [1, 3]))
+
+    null, moved = tested(1), tested(2, change=ag.LevelShift(1))
+    study = ag.run({"n": 60, "m": [1], "replicates": 40, "seed": 1, "tests": ["cusum"]})
+    for figure in (
+        ag.percentiles(null.statistic),
+        ag.bias(null.location, 0),
+        ag.percentiles(study),
+    ):
+        assert "Series of n = 60; 40 replicates; seed 1." in str(ag.table(figure))
+    assert "seed 2, and 1 under the null." in str(ag.table(ag.power(moved, null)))
+    shorter = ag.percentiles(tested(1, ag.axis("size", [30, 60])))
+    assert "n = 60" not in str(ag.table(shorter.sel(size=30)))
+
+
+def test_an_error_of_zero_is_explained():
+    flags = xr.DataArray([[0, 1, 1], [1, 1, 0], [0, 1, 1]], {"m": [1, 2, 3], "replicate": range(3)})
+    figure = ag.rate(flags, versus={"m": 1})
+    assert "An error of 0" in str(ag.table(figure))
+    assert "An error of 0" not in str(ag.table(figure.sel(m=[1, 2])))
+
+
+def test_linked_axes_name_the_rows_and_select_them():
+    coords = {"pair": [1, 2, 3], "phi": ("pair", [0.3, 0.8, 0.8]), "m": [1, 3]}
+    cube = xr.Dataset({"x": (("pair", "m"), np.arange(6).reshape(3, 2))}, coords)
+    table = tables.wide(select(cube, ["phi=0.8"], ["phi=0.3"]), "x", digits=0)
+    assert table.header == ["pair", "phi", "m=1", "m=3"]
+    assert table.rows == [["2", "0.8", "2", "2"], ["3", "0.8", "4", "4"]]
+
+
+def test_latex_writes_greek_letters_and_signs_as_mathematics():
+    cube = xr.DataArray([1.0], {"theta_1": ["λ≥Δ"]}, name="x")
+    written = ag.table(cube, rows="theta_1").render("latex")
+    assert r"{$\lambda$}{$\geq$}{$\Delta$}" in written and r"$\theta_1$" in written

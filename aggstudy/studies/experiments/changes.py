@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self, cast
 
@@ -182,8 +182,14 @@ class ChangeExperiment(Experiment):
         return json.dumps(described)
 
     @property
+    def _other_tails(self) -> dict[str, str]:
+        """The attribute from which a view knows where the critical values lie."""
+        sides = {label: test.side for label, test in self.tests.items()}
+        return {} if {*self.tails} == {"upper"} else {"tails": json.dumps(sides)}
+
+    @property
     def records(self) -> Mapping[str, Variable]:
-        attrs = {"tail": self.tails, "tests": self._described}
+        attrs = {"tail": self.tails, "tests": self._described, **self._other_tails}
         records = {"statistic": Variable("test statistic", attrs=attrs)}
         records["pvalue"] = Variable("p-value")
         if any(entry.bootstrap == "warp" for entry in self.entries.values()):
@@ -197,8 +203,11 @@ class ChangeExperiment(Experiment):
             return figure("power", "size-adjusted power", levels) | nominal
         title = "simulated critical value, with the order statistics behind its error"
         band = Variable(title, levels | _BAND, attrs={"auxiliary": 1})
+        points = figure("percentile", "percentile of the statistic under the null", {"q": self.q})
+        attrs = {**points["percentile"].attrs, **self._other_tails}
         return {
-            **figure("percentile", "percentile of the statistic under the null", {"q": self.q}),
+            **points,
+            "percentile": replace(points["percentile"], attrs=attrs),
             **figure("size", "size at nominal critical values", levels),
             **nominal,
             **dict.fromkeys(
@@ -331,12 +340,12 @@ def _before(test: ChangeTest, cell: Cell) -> int | None:
     """How many aggregates precede a test's date, if that is a time of the original series."""
     if not isinstance(test, MeanTest) or test.at is None or is_fraction(test.at):
         return None
-    if not isinstance(test.at, int) or not 0 < test.at < cell.n:
+    if not isinstance(test.at, int | float) or test.at % 1 or not 0 < test.at < cell.n:
         raise InputError(
             f"at = {test.at!r} of the test {cell.method!r} is not allowed: give a fraction between "
             f"0 and 1, or the last time before the change, from 1 to {cell.n - 1}"
         )
-    return test.at // cell.m
+    return int(test.at) // cell.m
 
 
 def _assumed_model(entry: TestSection, cell: Cell) -> Floats:

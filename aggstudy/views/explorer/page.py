@@ -12,7 +12,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, write_text
 from aggstudy.io.netcdf import load
-from aggstudy.views.cube import as_cube, cautions, label, references, select
+from aggstudy.views.cube import as_cube, cautions, label, named_dim, references, select
 from aggstudy.views.explorer.about import about
 from aggstudy.views.explorer.payload import payload
 from aggstudy.views.pages import asset, framed
@@ -121,7 +121,7 @@ def explore_file(
     """Make the page of a file, reading only what the ``--sel`` options leave of its figures."""
     with load(path, chunks={}) as loaded:
         reference = references(loaded, versus)
-        named = {text.partition("=")[0].strip() for text in selections}
+        named = {named_dim(loaded, text) for text in selections}
         # The page subtracts, so it needs that label whatever else is selected.
         kept = [f"{dim}={label(at)}" for dim, at in reference.items() if dim in named]
         return _render(loaded, [*kept, *selections], reference or None, Path(path).name)

@@ -1,5 +1,7 @@
 """The distribution of a statistic over the replicates."""
 
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
@@ -30,7 +32,7 @@ def densities(
     *,
     colour: str | None = None,
     facet: Facet = None,
-    q: float | None = 95,
+    q: float | Literal["tail"] | None = "tail",
     dim: str = "replicate",
     ax: AxesLike = None,
     figure: FigureLike = None,
@@ -50,8 +52,9 @@ def densities(
     facet : str or list of str, optional
         The dimensions across the panels: by default the tests as rows, and another as columns.
         Every other dimension rests at one label, which the title states.
-    q : float or None
-        The percentile that a tick marks under each density.
+    q : float or None, optional
+        The percentile that a tick marks under each density. By default 95, or the critical values
+        at the 5% level of a test that rejects in another tail.
     dim : str
         The dimension of the replicates.
     ax, figure
@@ -70,7 +73,9 @@ def densities(
     2
     """
     draws = _draws(statistic, dim)
-    if q is not None and percent_axis(q).size > 1:
+    by_tail = isinstance(q, str) and q == "tail"
+    given = () if q is None or by_tail else tuple(percent_axis(q).values.tolist())
+    if len(given) > 1:
         raise InputError(f"q = {q!r} is not allowed: give one percentile, or None")
     colour, facets = roles(draws, colour, facet, dim)
     others = [str(name) for name in draws.dims if name not in (dim, colour, *facets)]
@@ -83,7 +88,7 @@ def densities(
     sheet = open_sheet(len(panels), ax, figure, columns=columns, sharex=shared, sharey=shared)
     draws = draws.compute()
     legend: dict[str, Artist] = {}
-    titles = []
+    titles, marked = [], set()
     for axes, panel in zip(sheet.axes, split(draws, facets), strict=True):
         for line, look in zip(split(panel, dims), looks, strict=True):
             values = line.to_numpy()[np.isfinite(line.to_numpy())]
@@ -91,8 +96,9 @@ def densities(
             (drawn,) = axes.plot(*density(values), **style)
             if dims:
                 legend[text.entry(line, dims)] = drawn
-            if q is not None and values.size:
-                axes.axvline(np.percentile(values, q).item(), 0, 0.1, color=look["color"], lw=1.3)
+            marked.update(ticks := cubes.critical_q(line) if by_tail else given)
+            for tick in np.percentile(values, ticks) if values.size else ():
+                axes.axvline(tick, 0, 0.1, color=look["color"], lw=1.3)
         failed = int((~np.isfinite(panel)).sum(dim).max())
         titles.append(
             text.sentence("", text.entry(panel, facets), f"up to {failed} failed" * bool(failed))
@@ -100,8 +106,9 @@ def densities(
         axes.locator_params(nbins=5)
     for axes in sheet.axes:
         axes.set_ylim(0, axes.get_ylim()[1], auto=None)
-    if q is not None:
-        legend[f"{q:g}% point"] = Line2D([], [], color=INK, marker="|", ms=8, linestyle="none")
+    if marked:
+        name = f"{marked.pop():g}% point" if len(marked) == 1 else "critical value at 5%"
+        legend[name] = Line2D([], [], color=INK, marker="|", ms=8, linestyle="none")
     sheet.label(text.short_name(draws) if draws.name else "", "density")
     subject = text.described(draws) or "value"
     if isinstance(statistic, xr.Dataset) and "study" in statistic.attrs:
