@@ -12,6 +12,7 @@ import xarray as xr
 
 from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.bootstrap import bootstrap_attrs, checked_draws, checked_seed
+from aggstudy.engine.origin import observations, with_origin
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import floats, ints
 from aggstudy.kernels.tiles import screen
@@ -19,7 +20,6 @@ from aggstudy.labelled import tails
 from aggstudy.labelled.axes import broadcast
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import map_series
-from aggstudy.labelled.origin import observations, with_origin
 from aggstudy.labelled.series import SeriesLike, as_series
 
 # The input that tells each series which of the tests is its own.

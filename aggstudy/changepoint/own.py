@@ -201,11 +201,13 @@ class OwnTest(ChangeTest):
         for name in {*self.outputs} - {"path", *results}:
             results[name] = np.full(count, np.nan)
         if self.locates:
-            where = results["location"][np.isfinite(results["statistic"])]
-            for wrong in where[(where >= n) | (where != np.floor(where)) & ~np.isnan(where)]:
-                raise InputError(
-                    f"{self.title} returned the location {wrong:g} for {n} observations: give "
-                    "the index, from 0, of the last one before the change"
+            where = np.where(np.isfinite(results["statistic"]), results["location"], np.nan)
+            for lane in np.flatnonzero((where >= n) | (where > np.floor(where))):
+                raise self.code.fault(
+                    f"{self.title} returned the location {where[lane]:g} for {n} observations",
+                    batch,
+                    int(lane),
+                    "give the index, from 0, of the last one before the change",
                 )
         return results
 

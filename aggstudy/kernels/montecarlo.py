@@ -133,7 +133,9 @@ def _quantile_batches(values: Floats, ordered: Floats, probabilities: Floats, co
     shifts = 2 * span[..., None] * np.fft.fftfreq(count) + 1e-6
     moved = place[..., None] + np.where(probabilities[..., None] < 0.5, -shifts, shifts)
     ranks = np.minimum(np.ceil(moved), last[..., None]).astype(np.int64)
-    cuts = np.take_along_axis(ordered[..., None, :], ranks, axis=-1)
+    ends = [np.take_along_axis(ordered[..., None, :], (ranks - k).clip(0), -1) for k in (0, 1)]
+    with np.errstate(invalid="ignore"):  # between two replicates, so that only ties lie on a cut
+        cuts = ends[0] / 2 + ends[1] / 2
     row = values[..., None, :]
     above = row >= cuts.max(axis=-1, keepdims=True)
     near = np.flatnonzero((row > cuts.min(axis=-1, keepdims=True)) & ~above)

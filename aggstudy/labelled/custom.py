@@ -1,5 +1,6 @@
 """Calling the user's function on a tile, under the same rules as the built-in methods."""
 
+import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,8 +14,7 @@ from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.bridge import STATUS_ATTRS, map_series
-from aggstudy.labelled.origin import with_origin
-from aggstudy.labelled.series import SeriesLike, as_series
+from aggstudy.labelled.series import SeriesLike
 
 
 @dataclass(frozen=True)
@@ -34,27 +34,31 @@ class Code:
         """The ``"statistic"`` and whatever else the function returns, as floats."""
         n, count = batch.values.shape
         if self.vectorized:
-            returned = self._named(self._together(batch))
+            returned = self._named(self._together(batch), batch, None)
         else:
             each = [self._alone(row, batch, lane) for lane, row in enumerate(_rows(batch))]
             returned = {"statistic": each}
             if any(isinstance(one, Mapping) for one in each):
-                each = [self._named(one) for one in each]
+                each = [self._named(one, batch, lane) for lane, one in enumerate(each)]
                 names = dict.fromkeys(name for one in each for name in one)
                 blank = {k: np.full(n, np.nan) if k == "path" else np.nan for k in names}
                 returned = {k: [one.get(k, blank[k]) for one in each] for k in names}
         return {
-            name: self._numbers(name, values, (count, n) if name == "path" else (count,))
+            name: self._numbers(name, values, (count, n) if name == "path" else (count,), batch)
             for name, values in returned.items()
         }
+
+    def fault(self, what: str, batch: Batch, lane: int | None, remedy: str = "") -> CodeError:
+        """The error that says `what` happened on the series `lane`, or on all of `batch`."""
+        replicate = int(batch.replicate[lane]) if self.numbered and lane is not None else None
+        where = "" if replicate is None else f" on replicate {replicate}"
+        return CodeError(f"{what}{where}{remedy and f' ({remedy})'}", replicate)
 
     def _alone(self, values: Floats, batch: Batch, lane: int) -> Any:
         try:
             return self.function(values, **self.options)
         except Exception as error:
-            replicate = int(batch.replicate[lane]) if self.numbered else None
-            where = "" if replicate is None else f" on replicate {replicate}"
-            raise CodeError(CodeError.describe(self.name, error) + where, replicate) from error
+            raise self.fault(CodeError.describe(self.name, error), batch, lane) from error
 
     def _together(self, batch: Batch) -> Any:
         try:
@@ -75,29 +79,39 @@ class Code:
             "of them alone: a vectorized function gets a (series, time) array"
         ) from failure
 
-    def _named(self, returned: Any) -> Mapping[str, Any]:
+    def _named(self, returned: Any, batch: Batch, lane: int | None) -> Mapping[str, Any]:
         if not isinstance(returned, Mapping):
             return {"statistic": returned}
         if "statistic" not in returned:
-            raise InputError(
-                f'{self.name} returned a dict of {list(returned)}: it must hold "statistic" too'
-            )
+            what = f"{self.name} returned a dict of {list(returned)}"
+            raise self.fault(what, batch, lane, 'it must hold "statistic" too')
         return returned
 
-    def _numbers(self, name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-        try:
-            array = np.asarray(values)
-            if self.vectorized and name != "statistic" and array.ndim == 0:
-                array = np.broadcast_to(array, shape)
-            if array.shape == shape and array.dtype.kind in "iufb":
-                return array.astype(float)
-        except ValueError:  # the series gave different shapes
-            pass
-        raise InputError(
-            f"{self.name} must return one real number for each "
-            f"{'observation' if name == 'path' else 'series'} as its {name}, or NaN. For several "
-            "numbers, use aggstudy.statistic and return a dict with a name for each"
+    def _numbers(self, name: str, values: Any, shape: tuple[int, ...], batch: Batch) -> Floats:
+        shared = self.vectorized and name != "statistic" and _are_real(values, ())
+        if shared or _are_real(values, shape):
+            return np.broadcast_to(values, shape).astype(float)
+        lane = None
+        if not self.vectorized:
+            lane = next(k for k, one in enumerate(values) if not _are_real(one, shape[1:]))
+            values = values[lane]
+        shown = f"an array of shape {values.shape}" if getattr(values, "ndim", 0) else None
+        raise self.fault(
+            f"{self.name} returned {shown or reprlib.repr(values)} as its {name}",
+            batch,
+            lane,
+            f"it must return one real number for each "
+            f"{'observation' if name == 'path' else 'series'}, or NaN; for several numbers, use "
+            "aggstudy.statistic and return a dict with a name for each",
         )
+
+
+def _are_real(values: Any, shape: tuple[int, ...]) -> bool:
+    try:
+        array = np.asarray(values)
+    except ValueError:  # the series gave different shapes
+        return False
+    return array.shape == shape and array.dtype.kind in "iufb"
 
 
 def _rows(batch: Batch) -> Floats:
@@ -139,8 +153,7 @@ def apply(
         raise InputError(f"function = {function!r} cannot be called: write apply(function, x)")
     code = Code(getattr(function, "__name__", "statistic"), function, vectorized)
     method = Method(partial(_statistic, code), {"statistic": Output(code.name)})
-    x = as_series(x, dim)
-    result = with_origin(map_series(method, x, dim=dim), x, dim)
+    result = map_series(method, x, dim=dim)
     return result["statistic"].assign_coords(status=result.status.assign_attrs(STATUS_ATTRS))
 
 

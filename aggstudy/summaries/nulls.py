@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.origin import lengths
 from aggstudy.errors import InputError
 from aggstudy.labelled import tails
 from aggstudy.labelled.axes import matched
-from aggstudy.labelled.origin import lengths
 from aggstudy.summaries.figure import replicates, statistic_of
 
 NULL_REPLICATE = "null_replicate"

@@ -159,3 +159,15 @@ def test_a_statistic_survives_cloudpickle():
 def test_mistakes_are_explained(call, message):
     with pytest.raises(ag.InputError, match=message):
         call(ar_series([], 40, seed=1))
+
+
+@pytest.mark.parametrize(
+    "bad", [None, [1.0, 2.0], {"size": 1.0}, {"statistic": 1.0, "location": 30}]
+)
+def test_a_bad_return_value_names_its_replicate_and_cell(bad):
+    x = ag.simulate(ag.ARIMA(), 30, 9, seed=1)
+    first = float(x[7, 0])
+    good = {"statistic": 1.0, "location": 3}
+    test = ag.statistic(lambda values: bad if values[0] == first else good)
+    with pytest.raises(ag.CodeError, match=r"on replicate 7 .*, at m = 1"):
+        test(ag.aggregate(x, [1, 2])).compute()

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.cube import view_of
+
 # Of a larger cube in memory, only the first replicate is counted.
 _COUNTED = 10**6
 
@@ -64,8 +66,6 @@ def lengths(rule: str | None, labelled: xr.DataArray) -> xr.DataArray | None:
 
 def _extent(x: xr.DataArray, dim: str) -> tuple[xr.Variable | None, bool]:
     """How many values each series has, if that is known, and whether all reach the end of `dim`."""
-    from aggstudy.engine.cube import view_of
-
     view = view_of(x.data)
     if view is not None and x.dims[-1] == dim:
         scenario, names = view.scenario, dict(zip(view.dims, x.dims, strict=False))
