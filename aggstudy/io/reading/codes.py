@@ -85,12 +85,12 @@ def among(values: Floats, codes: Floats) -> Mask:
 
 def _far_codes(values: Floats) -> Mask:
     """Mark a -999, an 8888 or a 1e35 that lies far from the other values."""
-    usual = among(values, _SENTINELS)
-    codes = usual | among(abs(values), _RARER) | (abs(values) > _HUGE)
+    codes = among(values, np.r_[_SENTINELS, _RARER, -_RARER]) | (abs(values) > _HUGE)
     if not codes.any() or (~codes).sum() < 3:
         return np.zeros(len(values), bool)
     low, high = values[~codes].min(), values[~codes].max()
-    reach = np.where(usual, 1, np.where(abs(values) > _HUGE, 1e6, 5)) * (high - low)
+    ranges = np.select([among(values, _SENTINELS), abs(values) > _HUGE], [1, 1e6], 5)
+    reach = ranges * (high - low)
     far = (values < low - reach) | (values > high + reach) | ((values < 0) & (low >= 0))
     return np.asarray(codes & far)
 
