@@ -141,7 +141,7 @@ def test_local_days_are_a_series_and_are_forecast(zone):
         assert ag.apply(len, days) == ag.apply(len, days.dropna("time")) == 366
         ahead = ag.forecast(pd.Series(1, hours[:48]), ag.ARIMA(mean=1), 364, m, align="calendar")
         np.testing.assert_allclose(ahead.forecast, lengths[2:])
-        assert list(ahead.time.values) == list(hours[lengths.cumsum() - 1][2:])
+        assert list(ahead.time.values) == list(hours[lengths.cumsum() - 1][2:].tz_convert(None))
     with pytest.raises(ag.InputError, match="daylight saving"):
         ag.aggregate(pd.Series(1, hours), 24, weights=np.ones(24), align="calendar")
 
@@ -187,6 +187,18 @@ def test_reversed_repeated_and_skipped_dates_in_any_spelling(index):
 def test_a_missing_time_is_named(index):
     with pytest.raises(ag.InputError, match="observation 4 is missing"):
         ag.cusum_test(pd.Series(range(40), index.where(np.arange(40) != 3)))
+
+
+def test_the_times_in_the_results_of_zoned_hours_are_plain_dates_in_utc(tmp_path):
+    hours = pd.date_range("2021-01-01", periods=96, freq="h", tz="Asia/Tokyo")
+    x = pd.Series(np.random.default_rng(1).normal(size=96) + 30 * (np.arange(96) > 47), hours)
+    tested, ahead = ag.cusum_test(x, path=True), ag.forecast(x, AR, 2, "day")
+    assert (tested.location.dt.hour, tested.location.time_zone) == (14, "Asia/Tokyo")
+    assert tested.path.sel(time=tested.location) == tested.statistic
+    assert ahead.time.dt.strftime("%d %H").values.tolist() == ["05 14", "06 14"]
+    assert ag.find_changes(x).location[0] == tested.location
+    assert ag.segment(x).location[0] == tested.location
+    ahead.to_netcdf(tmp_path / "ahead.nc")
 
 
 def test_text_that_is_not_quite_a_date():

@@ -22,7 +22,8 @@ from aggstudy.errors import InputError, SeriesError
 from aggstudy.kernels import rows, status
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.series import SeriesLike, as_series
+from aggstudy.labelled.clock import in_utc
+from aggstudy.labelled.series import SeriesLike, as_series, clock_of
 
 DRAWS = 499
 UNTESTED = Output("stretches on which the test gave no result", dtype=int)
@@ -215,7 +216,8 @@ def _warn(x: xr.DataArray, result: xr.Dataset, test: ChangeTest, dim: str) -> No
         own = result[["count", "location", "untested"]].isel(others | position)
         if own["count"] < 0:
             continue
-        times = x.isel(position).dropna(dim)[dim].to_numpy()
+        clock = clock_of(x.isel(position).dropna(dim), dim)
+        times = in_utc(clock.labels, clock)
         cuts = np.flatnonzero(np.isin(times, own["location"].to_numpy())) + 1
         pieces = np.split(batch.values, cuts)
         constant = sum(np.ptp(piece) == 0 for piece in pieces if len(piece))

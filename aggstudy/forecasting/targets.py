@@ -20,7 +20,7 @@ from aggstudy.labelled.calendar import (
     require_length,
     step_in_days,
 )
-from aggstudy.labelled.clock import Clock, location_dtype, no_times
+from aggstudy.labelled.clock import Clock, in_utc, location_dtype, no_times, zone_attrs
 from aggstudy.labelled.series import clock_of, groups
 from aggstudy.models.weights import LONGEST, Weights, block_weights
 
@@ -129,7 +129,7 @@ def block_times(
         dask_gufunc_kwargs={"output_sizes": {"step": len(steps)}},
     )
     times = times.set_dims({d: n for d, n in x.sizes.items() if d != dim} | {"step": len(steps)})
-    times.attrs = {"long_name": "last time of the block"}
+    times.attrs = {"long_name": "last time of the block"} | zone_attrs(clock)
     return times
 
 
@@ -147,7 +147,7 @@ def _block_ends(
         if own.unit == "position":
             out[group.members] = clock.at(group.positions[0] + slots * own.step)
         else:
-            out[group.members] = own.at(slots)
+            out[group.members] = in_utc(own.at(slots), clock)
         if not own.exact:
             warnings.warn(
                 "the dates follow no known pattern within their months, so the forecasts' dates "

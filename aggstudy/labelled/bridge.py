@@ -15,7 +15,7 @@ from aggstudy.kernels.compiled import Array, Floats, floats, tile_lanes
 from aggstudy.labelled.axes import matched, require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.blocks import blockwise
-from aggstudy.labelled.clock import Clock, location_dtype, time_labels
+from aggstudy.labelled.clock import Clock, in_utc, location_dtype, time_labels, zone_attrs
 from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
 
 # The dimension of an input that a method receives whole, one row per series.
@@ -100,11 +100,13 @@ def map_series(
     variables = {name: array.variable for name, array in zip(outputs, arrays, strict=True)}
     for name, output in outputs.items():
         attrs = STATUS_ATTRS if name == "status" else {"long_name": output.long_name}
-        variables[name].attrs = dict(attrs)
+        variables[name].attrs = attrs | (zone_attrs(clock) if output.kind == "location" else {})
     # The outputs are aligned already, and those that keep the time dimension have the most labels.
     coords = max(arrays, key=lambda array: dim in array.dims).coords
     own = {name: np.asarray(values) for name, values in labels.items() if name != dim}
     result = xr.Dataset(variables, coords.assign(own) if own else coords)
+    if zone_attrs(clock) and "path" in outputs:  # so that a location selects from its path
+        result[dim] = (dim, in_utc(clock.labels, clock), x[dim].attrs | zone_attrs(clock))
     if result.status.ndim == 0 and result.status.chunks is None:
         raise_for(int(result.status), x.values, clock, method.min_length)
     return result

@@ -178,15 +178,28 @@ def read_clock(labels: Any, *, by_position: bool = False) -> Clock:
 
 def location_dtype(clock: Clock) -> np.dtype[Any]:
     """The type that holds a label of `clock`, or the lack of one."""
-    kind = clock.labels.dtype.kind
-    return clock.labels.dtype if kind in "Mm" else np.dtype(float if kind in "iuf" else object)
+    dtype = clock.labels.dtype if clock.dates is None else clock.dates.calendar.dtype
+    return dtype if dtype.kind in "Mm" else np.dtype(float if dtype.kind in "iuf" else object)
+
+
+def in_utc(labels: Array, clock: Clock) -> Array:
+    """Zoned labels as ``datetime64``. xarray has no ``.dt`` for Timestamps, nor saves them."""
+    if labels.dtype != object or not zone_attrs(clock):
+        return labels
+    return np.asarray(pd.to_datetime(labels, utc=True).tz_convert(None))
+
+
+def zone_attrs(clock: Clock) -> dict[str, str]:
+    """The attributes that tell in which zone times from `in_utc` were given."""
+    dates = clock.dates
+    return {"time_zone": dates.calendar.name} if dates is not None and dates.zoned else {}
 
 
 def time_labels(positions: Floats, clock: Clock) -> Array:
     """The labels at `positions`, which are NaN where there is none."""
     labels = no_times(positions.shape, location_dtype(clock))
     found = ~np.isnan(positions)
-    labels[found] = clock.labels[positions[found].astype(np.int64)]
+    labels[found] = in_utc(clock.labels[positions[found].astype(np.int64)], clock)
     return labels
 
 

@@ -4,6 +4,7 @@ Zoned times are placed in UTC and ticked in their zone. A model's dates are plac
 A `clock` is a time coordinate, or an array of its labels.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -124,6 +125,11 @@ def _step(span: float, steps: tuple[int, ...]) -> int:
 
 def _labels(times: Any) -> Array:
     """Flat labels. xarray's own arrays would drop the zone of an index."""
+    if isinstance(times, xr.DataArray) and (zone := times.attrs.get("time_zone")):
+        utc = pd.to_datetime(times.to_numpy().ravel(), utc=True)
+        with suppress(KeyError, ValueError):  # a zone that pandas cannot find by its name
+            utc = utc.tz_convert(zone)
+        times = utc
     if isinstance(times, xr.DataArray) and times.name in times.indexes:
         times = times.indexes[times.name]
     return np.ravel(np.asarray(times))
