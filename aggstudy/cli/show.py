@@ -77,7 +77,9 @@ def show(
 
 
 def _dims(cube: Any, options: list[str] | None) -> list[str] | None:
+    from aggstudy.summaries.differences import dimension_of
+
     if not options:
         return None
     pieces = ([option] if option in cube.dims else option.split(",") for option in options)
-    return [dim.strip() for dims in pieces for dim in dims if dim.strip()]
+    return [dimension_of(cube, dim.strip()) for dims in pieces for dim in dims if dim.strip()]

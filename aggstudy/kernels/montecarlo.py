@@ -21,6 +21,7 @@ from aggstudy.kernels.compiled import Array, Floats
 BATCHES = 32
 # How many ranks to either side of a quantile lend it their influence.
 _NEAR_RANKS = 24
+_QUANTILES_AT_ONCE = 32
 # The names of the simulated critical values that each tail needs; see `critical_bands`.
 LOWER_BAND, UPPER_BAND = "lower_critical_band", "critical_band"
 BANDS = {"upper": (UPPER_BAND,), "lower": (LOWER_BAND,), "both": (LOWER_BAND, UPPER_BAND)}
@@ -141,11 +142,13 @@ def _quantile_batches(values: Floats, ordered: Floats, probabilities: Floats, co
     near = np.flatnonzero((row > cuts.min(axis=-1, keepdims=True)) & ~above)
     cell, replicate = np.divmod(near, values.shape[-1])
     own = values.reshape(-1, values.shape[-1])[cell // place.shape[-1], replicate]
-    terms = (own[:, None] >= cuts.reshape(-1, count)[cell]) * _hartley(count)[replicate % count]
-    contrasts = np.zeros((place.size, count))
-    if len(near):
-        starts = np.flatnonzero(np.diff(cell, prepend=-1))
-        contrasts[cell[starts]] = np.add.reduceat(terms, starts)
+    contrasts, starts = np.zeros((place.size, count)), np.flatnonzero(np.diff(cell, prepend=-1))
+    for low in range(0, len(starts), _QUANTILES_AT_ONCE):
+        some = starts[low : low + _QUANTILES_AT_ONCE]
+        part = slice(some[0], np.searchsorted(cell, cell[some[-1]], "right"))
+        passed = own[part, None] >= cuts.reshape(-1, count)[cell[part]]
+        terms = passed * _hartley(count)[replicate[part] % count]
+        contrasts[cell[some]] = np.add.reduceat(terms, some - some[0])
     hits = _by_batch(above, count) + _rotated(contrasts).reshape(cuts.shape)
     sizes = _sizes(present, failed, count)[..., None, :]
     return np.asarray(_share(hits, sizes, valid[..., None], failed).batches)

@@ -216,8 +216,8 @@ def missing_batches(result: xr.Dataset, name: str) -> str:
     """Why a result gives no differences in the figure `name`, and what to do."""
     if "study" in result.attrs:
         remedy = (
-            "it comes from an older aggstudy, or has over a million figures. Run the study again: "
-            "with --extend if it kept its replicates, or else anew, or in smaller parts"
+            "it comes from an older aggstudy, or has over a million figures. Run the study again "
+            "with --extend, or in smaller parts"
         )
     else:
         remedy = "give versus= to the function that made it, such as power()"

@@ -190,18 +190,24 @@ def select(cube: xr.Dataset, selections: Iterable[str], versus: Iterable[str] = 
     """Narrow a cube by ``--sel`` options, such as ``["phi=0.8", "m=1,3", "test=lr"]``.
 
     One label drops the dimension and stays as a scalar coordinate. A dimension named twice keeps
-    the labels of both options. With ``--versus`` options the figures are differences, also from a
-    label that is not selected.
+    the labels of both options; linked axes must all fit. With ``--versus`` options the figures are
+    differences, also from a label that is not selected.
     """
     selections = list(selections)
     if reference := references(cube, versus):
         last = [text for text in selections if named_dim(cube, text) in reference]
         part = select(cube, [text for text in selections if text not in last])
         return select(difference(part, reference), last)
-    chosen: dict[str, list[int]] = {}
+    named: dict[str, list[int]] = {}
     for selection in selections:
-        dim, found = named_dim(cube, selection), _positions(cube, *_split(cube, selection))
-        chosen[dim] = list(dict.fromkeys(chosen.get(dim, []) + found))
+        name, text = _split(cube, selection)
+        named[name] = list(dict.fromkeys(named.get(name, []) + _positions(cube, name, text)))
+    chosen: dict[str, list[int]] = {}
+    for name, found in named.items():
+        dim = dimension_of(cube, name)
+        chosen[dim] = [k for k in chosen.get(dim, found) if k in found]
+        if not chosen[dim]:
+            raise InputError(f"no label of {dim} fits all of --sel {' '.join(selections)}")
     counted = {dim: cube[dim].to_numpy() for dim in chosen if dim not in cube.coords}
     return cube.assign_coords(counted).isel(
         {dim: found if len(found) > 1 else found[0] for dim, found in chosen.items()}

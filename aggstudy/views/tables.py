@@ -12,7 +12,7 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled import checks
-from aggstudy.summaries.differences import difference
+from aggstudy.summaries.differences import difference, dimension_of
 from aggstudy.views import captions
 from aggstudy.views import cube as cubes
 from aggstudy.views.formulas import equation, symbol
@@ -79,6 +79,7 @@ def table(
         None if given is None else [given] if isinstance(given, str) else list(given)
         for given in (rows, columns, variable)
     )
+    down, across = (dims and [dimension_of(cube, dim) for dim in dims] for dims in (down, across))
     names = [cubes.choose(cube, name) for name in asked or ()]
     names = names or [choose(cube, [*(down or ()), *(across or ())], "variable")]
     parts = {name: _needed(cube, name) for name in names}
@@ -152,6 +153,8 @@ def wide(
 ) -> Table:
     """For reading: rounded, and with `errors` in brackets. A lone label goes into the title."""
     given = [*(rows or ()), *(columns or ())]
+    if not cube[name].size:
+        raise InputError(f"{name} is empty: select at least one label of each dimension")
     lone = [dim for dim in cube[name].dims if cube.sizes[dim] == 1 and dim not in given]
     down, across = _arranged(cube[name].squeeze(lone), rows, columns)
     _check_size(math.prod(cube.sizes[dim] for dim in down))

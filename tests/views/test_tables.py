@@ -140,6 +140,12 @@ def test_linked_axes_name_the_rows_and_select_them():
     table = tables.wide(select(cube, ["phi=0.8"], ["phi=0.3"]), "x", digits=0)
     assert table.header == ["pair", "phi", "m=1", "m=3"]
     assert table.rows == [["2", "0.8", "2", "2"], ["3", "0.8", "4", "4"]]
+    assert select(cube, ["phi=0.8", "pair=1,3"]).pair == 3
+    assert str(ag.table(cube, rows="phi")) == str(ag.table(cube, rows="pair"))
+    with pytest.raises(ag.InputError, match="no label of pair fits"):
+        select(cube, ["phi=0.8", "pair=1"])
+    with pytest.raises(ag.InputError, match="empty"):
+        str(ag.table(cube.isel(m=slice(0))))
 
 
 def test_latex_writes_greek_letters_and_signs_as_mathematics():

@@ -12,7 +12,8 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.io.files import PathLike, write_text
 from aggstudy.io.netcdf import load
-from aggstudy.views.cube import as_cube, cautions, label, named_dim, references, select
+from aggstudy.summaries.differences import dimension_of, positions
+from aggstudy.views.cube import as_cube, cautions, labels, references, select
 from aggstudy.views.explorer.about import about
 from aggstudy.views.explorer.payload import payload
 from aggstudy.views.pages import asset, framed
@@ -121,9 +122,14 @@ def explore_file(
     """Make the page of a file, reading only what the ``--sel`` options leave of its figures."""
     with load(path, chunks={}) as loaded:
         reference = references(loaded, versus)
-        named = {named_dim(loaded, text) for text in selections}
+        names = dict.fromkeys(text.partition("=")[0].strip() for text in selections)
         # The page subtracts, so it needs that label whatever else is selected.
-        kept = [f"{dim}={label(at)}" for dim, at in reference.items() if dim in named]
+        at = positions(loaded, reference) if reference else {}
+        kept = [
+            f"{name}={labels(loaded, name)[at[dim]]}"
+            for name in names
+            if (dim := dimension_of(loaded, name)) in at
+        ]
         return _render(loaded, [*kept, *selections], reference or None, Path(path).name)
 
 

@@ -88,7 +88,8 @@ def densities(
     sheet = open_sheet(len(panels), ax, figure, columns=columns, sharex=shared, sharey=shared)
     draws = draws.compute()
     legend: dict[str, Artist] = {}
-    titles, marked = [], set()
+    titles = []
+    marked: set[float] = set()
     for axes, panel in zip(sheet.axes, split(draws, facets), strict=True):
         for line, look in zip(split(panel, dims), looks, strict=True):
             values = line.to_numpy()[np.isfinite(line.to_numpy())]
