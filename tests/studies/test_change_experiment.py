@@ -117,3 +117,14 @@ def test_a_test_that_needs_the_model_refuses_a_process():
     noise = ag.process(lambda rng, n: rng.normal(size=n))
     with pytest.raises(ag.InputError, match="needs a known ARIMA model"):
         ag.Study(**SMALL | {"model": {"process": noise}}, tests=["lr-exact"])
+
+
+def test_a_warp_rate_that_its_draws_echo_is_left_out():
+    tests = [{"test": "lr-estimated", "bootstrap": b, "label": str(b)} for b in ("warp", 19)]
+    settings = {"n": 200, "m": [1], "replicates": 500, "seed": 1, "alpha": [0.05], "tests": tests}
+    axes = {"case": {"phi": [0.3, 0.8], "delta": [2.0, 20.0]}}
+    more = {"model": {"ar": ["phi"]}, "change": {"level": "delta"}, "axes": axes}
+    result = ag.run(settings | more).squeeze()
+    warp, drawn = result.rejection_rate.values
+    assert warp[0] > 0.95 and np.isnan(warp[1]) and drawn[1] > 0.7
+    assert "left out" in result.cautions and result["size"].notnull().all()

@@ -35,6 +35,7 @@ from aggstudy.summaries import alpha_axis, percent_axis, require_falling, usual_
 
 _BAND = {"band": ["lower", "value", "upper", "reach"]}
 _SIEVE_COST = {RESIDUAL: 300.0, WILD: 30.0}  # nanoseconds per observation
+_ECHO = 0.02  # how far a warp estimate may fall short, beyond its error
 _TOLD = ("lr", "lr-exact", "cusum-known")  # the tests that are told the model
 
 
@@ -259,13 +260,18 @@ class ChangeExperiment(Experiment):
             test = cast(KnownLR, self._test(cell))
             if test.distorted(cell.aggregate_model, cell.n // cell.m, _before(test, cell)):
                 found.append(f'The test "lr" {DISTORTED}. Use "lr-exact".')
-        if self.shifted and entry.bootstrap == "warp" and self._scheme(cell.method) == WILD:
+        if self._echoes(cell.method):
             found.append(
-                'With bootstrap = "warp", rejection_rate can fall far below the wild bootstrap\'s '
-                "true power, since each series' draws echo its own shift. Give a number of draws, "
-                'such as 99, or resample = "residual".'
+                'With bootstrap = "warp", rejection_rate understates the wild bootstrap\'s power, '
+                "since each series' draws echo its own shift, and is left out where it is clearly "
+                'below power. Give a number of draws, such as 99, or resample = "residual".'
             )
         return found
+
+    def _echoes(self, method: str) -> bool:
+        """Whether the draws of a changed series share its shift, so that they cannot be pooled."""
+        warp = self.entries[method].bootstrap == "warp"
+        return self.shifted and warp and self._scheme(method) == WILD
 
     def summarise(self, cell: Cell, records: Results, null: Results | None) -> Results:
         statistic, tail = records["statistic"], self.tests[cell.method].side
@@ -273,6 +279,10 @@ class ChangeExperiment(Experiment):
         summary = filled("rejection_rate", nominal)
         if null is not None:
             power = montecarlo.adjusted_power(statistic, null, self.alpha, tail)
+            if self._echoes(cell.method):  # the true rate lies between the two
+                short = power.value - nominal.value > _ECHO + 2 * nominal.mcse
+                for name in ("rejection_rate", "rejection_rate_mcse"):
+                    summary[name] = np.where(short, np.nan, summary[name])
             return summary | filled("power", power)
         summary |= montecarlo.critical_bands(statistic, self.alpha, tail)
         percentile = montecarlo.quantiles(statistic, self.q / 100)
