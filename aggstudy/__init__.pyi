@@ -11,6 +11,7 @@ from .changepoint import lr_test as lr_test
 from .changepoint import score_cusum_test as score_cusum_test
 from .changepoint import statistic as statistic
 from .detectable import detectable_shift as detectable_shift
+from .engine.custom import apply as apply
 from .errors import AggstudyError as AggstudyError
 from .errors import CodeError as CodeError
 from .errors import ConvergenceError as ConvergenceError
@@ -25,7 +26,6 @@ from .io.netcdf import load as load
 from .io.netcdf import save as save
 from .io.reading import read_series as read_series
 from .labelled.axes import axis as axis
-from .labelled.custom import apply as apply
 from .models import ARIMA as ARIMA
 from .models import VARMA as VARMA
 from .segmentation import segment as segment

@@ -35,7 +35,8 @@ def _with_members(name):
     item = getattr(ag, name)
     if inspect.ismodule(item):
         return [(f"{name}.{member}", getattr(item, member)) for member in item.__all__]
-    own = vars(item) if inspect.isclass(item) else ()
+    own = vars(item) if inspect.isclass(item) and not issubclass(item, Exception) else ()
+    own = [key for key in own if key != "model_post_init"]  # pydantic adds it
     members = [(f"{name}.{key}", getattr(item, key)) for key in own if not key.startswith("_")]
     described = [(k, v) for k, v in members if inspect.isroutine(v) or isinstance(v, property)]
     return [(name, item), *described]

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 import aggstudy as ag
 from aggstudy.changepoint.registry import build_test
-from aggstudy.labelled.bridge import map_series
+from aggstudy.engine.bridge import map_series
 
 
 def ar_series(ar, n, seed, count=None):

@@ -38,7 +38,7 @@ def test_imports_run_downwards():
     for path in (ROOT / "aggstudy").rglob("*.py"):
         own = path.relative_to(ROOT).with_suffix("").parts[1]
         for name in imports(path):
-            rises = name[0] == "aggstudy" and FLOOR[name[1]] > FLOOR[own]
+            rises = name[0] == "aggstudy" and FLOOR[[*name, "__init__"][1]] > FLOOR[own]
             if rises or (own == "kernels" and name[0] in ("xarray", "dask", "pandas")):
                 upward.append(f"{path.relative_to(ROOT)}: {'.'.join(name)}")
     assert upward == []

@@ -18,13 +18,13 @@ from aggstudy.changepoint.multiple import (
     segment_rule,
 )
 from aggstudy.changepoint.segments import unit_root_pvalue
+from aggstudy.engine.bridge import map_series
 from aggstudy.errors import InputError
 from aggstudy.kernels import status
 from aggstudy.kernels.autoregression import standardise
 from aggstudy.kernels.compiled import Floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike, as_series
 
 _HIGHEST = 5

@@ -14,8 +14,7 @@ from aggstudy.changepoint.options import Prepared, prepare
 from aggstudy.engine.cube import one_replicate, view_of
 from aggstudy.errors import InputError
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import as_parameter, matched
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import PARAMETER, as_parameter, matched
 from aggstudy.labelled.series import SeriesLike, as_series
 from aggstudy.models.arima import ARIMA, model_table
 

@@ -12,14 +12,14 @@ import xarray as xr
 
 from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.bootstrap import bootstrap_attrs, checked_draws, checked_seed
-from aggstudy.engine.origin import observations, with_origin
+from aggstudy.engine.bridge import map_series
+from aggstudy.engine.origin import observations
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import floats, ints
 from aggstudy.kernels.tiles import screen
 from aggstudy.labelled import tails
 from aggstudy.labelled.axes import broadcast
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike, as_series
 
 # The input that tells each series which of the tests is its own.
@@ -82,7 +82,7 @@ class Prepared:
             **observations(x, dim),
             **bootstrap_attrs(draws, checked_seed(seed), scheme),
         )
-        return tails.mark(with_origin(result, x, dim), first.side)
+        return tails.mark(result, first.side)
 
 
 def prepare(

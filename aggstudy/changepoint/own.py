@@ -14,12 +14,12 @@ from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.bootstrap import RESIDUAL, WILD, NullStatistics
 from aggstudy.changepoint.options import prepare
 from aggstudy.changepoint.sieve import SieveFitter, fit_sieve
+from aggstudy.engine.custom import Code
 from aggstudy.errors import AggstudyError, CodeError, InputError
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.kernels.random import Streams
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Output, Results
-from aggstudy.labelled.custom import Code
 from aggstudy.labelled.series import SeriesLike
 from aggstudy.labelled.tails import TAILS
 

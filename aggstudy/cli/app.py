@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -45,6 +46,7 @@ def options(
 
 def main() -> None:
     """Run a command, and turn a refusal into one message and exit status 2."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="aggstudy")
     except BrokenPipeError:  # the reader, such as head, has seen enough

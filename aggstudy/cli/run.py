@@ -1,5 +1,6 @@
 """The commands ``aggstudy run`` and ``aggstudy studies``."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -99,6 +100,7 @@ def run(
             if extend or targets is not None:
                 typer.echo("This is for a run from scratch, with that number of replicates.")
             return
+        warnings.simplefilter("ignore", runner.CautionWarning)  # the summary prints them
         try:
             result = runner.run(
                 study,

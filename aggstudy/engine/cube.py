@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
-from aggstudy.engine.scenario import ROW, Position, Scenario
+from aggstudy.engine.blocks import blockwise
+from aggstudy.engine.scenario import Position, Scenario
 from aggstudy.engine.sweep import Measure, Sample, Sweep
 from aggstudy.errors import CodeError
 from aggstudy.kernels.compiled import TILE, Array, Floats, Ints, ints, tile_lanes
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.labelled.batch import Results
-from aggstudy.labelled.blocks import blockwise
 from aggstudy.labelled.clock import Clock, read_clock
 from aggstudy.labelled.series import Group, group_at
 
@@ -97,7 +98,7 @@ class View:
     ) -> tuple[Any, ...]:
         """A block gets its indices and the lazy fields as arguments, and the rest with the call."""
         scenario, rank = self.scenario, len(self.dims) + added
-        loop = (*self.dims, *(f"{ROW} {axis}" for axis in range(added)))
+        loop = (*self.dims, *(f"{PARAMETER} {axis}" for axis in range(added)))
 
         def chunked(array: Any, row: bool) -> Any:
             chunks = [steps.get(dim, -1) for dim in loop[rank - np.ndim(array) + row :]] + [
@@ -112,7 +113,7 @@ class View:
         indices = np.ix_(*(np.arange(scenario.sizes.get(dim, 1)) for dim in loop))
         given = [
             *((index, False) for index in indices[: len(self.dims)]),
-            *((field.set_dims((*loop, ROW)).data, True) for field in lazy.values()),
+            *((field.set_dims((*loop, PARAMETER)).data, True) for field in lazy.values()),
             *zip(arrays, has_rows, strict=True),
         ] or [(np.zeros(()), False)]
         task = _Task(
@@ -144,7 +145,7 @@ class _Task:
         for (name, own), block in zip(self.lazy.items(), blocks[len(dims) :], strict=False):
             held = [dim for dim in dims if dim in own]
             shape = [*(scenario.sizes[dim] for dim in held), -1]
-            fields[name] = xr.Variable((*held, ROW), block.reshape(shape))
+            fields[name] = xr.Variable((*held, PARAMETER), block.reshape(shape))
         cells = Cells(replace(scenario, fields=fields), dims, self.added)
         return self.function(cells, *blocks[len(blocks) - self.count :])
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aggstudy.engine.own import draw_own, name_of
-from aggstudy.engine.pilot import is_steady, moments, usual_rows
+from aggstudy.engine.trials import is_steady, moments, usual_rows
 from aggstudy.errors import CodeError, InputError
 from aggstudy.kernels import random
 from aggstudy.kernels.compiled import Floats, Ints, floats

@@ -12,10 +12,9 @@ from aggstudy.engine.families import Family
 from aggstudy.engine.innovations import Innovations, Noise
 from aggstudy.kernels.aggregate import aggregate_tile
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats, ints
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.models.weights import Weights
 
-# The last dimension of a field. No axis can have this name.
-ROW = "parameter"
 # The index along each dimension. It may have dimensions that the scenario lacks.
 Position = Mapping[str, int]
 # Adds a change to the part of a tile after it began, given its size and the steps that it takes.
@@ -174,6 +173,6 @@ class Scenario:
     ) -> Self:
         """With an array of `aggregations` over `dims`, of which the new ones have `labels`."""
         numbers = np.arange(aggregations.size).reshape(*aggregations.shape, 1)
-        fields = {**self.fields, "aggregation": xr.Variable((*dims, ROW), numbers)}
+        fields = {**self.fields, "aggregation": xr.Variable((*dims, PARAMETER), numbers)}
         every = aggregations.ravel().tolist()
         return replace(self, labels={**self.labels, **labels}, fields=fields, aggregations=every)

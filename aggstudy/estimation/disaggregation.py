@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.observations import Observations
 from aggstudy.errors import InputError
 from aggstudy.estimation.automatic import is_automatic
 from aggstudy.estimation.fitting import fit_observations, settle_orders
@@ -14,17 +15,16 @@ from aggstudy.estimation.identification import CLEAR_LEAD, warn_of_zigzag, warn_
 from aggstudy.estimation.likelihood import MaximumLikelihood, beta_output
 from aggstudy.estimation.placement import on_finer_clock, with_regressors
 from aggstudy.forecasting.predict import half_width
+from aggstudy.forecasting.smoothing import effect_inputs, effects_of, estimate_targets
 from aggstudy.kernels.compiled import Bools
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.calendar import PERIODS
-from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.pattern import HOW, Pattern
 from aggstudy.labelled.regressors import Regressors
 from aggstudy.labelled.series import SeriesLike, clock_of
 from aggstudy.models.arima import model_table
-from aggstudy.models.design import pattern_of
-from aggstudy.models.smoothing import effect_inputs, effects_of, estimate_targets
+from aggstudy.models.regression_form import pattern_of
 from aggstudy.models.table import without_beta
 
 _LONG_NAMES = {

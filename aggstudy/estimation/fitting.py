@@ -7,6 +7,7 @@ from typing import Any, Literal, overload
 import pandas as pd
 import xarray as xr
 
+from aggstudy.engine.observations import Observations
 from aggstudy.errors import InputError
 from aggstudy.estimation.automatic import (
     automatic_estimator,
@@ -20,7 +21,6 @@ from aggstudy.estimation.likelihood import MaximumLikelihood
 from aggstudy.estimation.regression import lag_count
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import require_free
-from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.series import SeriesLike
 from aggstudy.models.varma import VARMA
 

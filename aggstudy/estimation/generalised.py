@@ -17,7 +17,7 @@ from aggstudy.kernels.kalman import cross_products
 from aggstudy.kernels.likelihood import LANES
 from aggstudy.kernels.maximise import Problem, Profile
 from aggstudy.labelled.batch import Batch
-from aggstudy.models.design import Design, triangle
+from aggstudy.models.regression_form import Design, triangle
 
 # The most cross products that are held at once.
 _HELD = 2**21

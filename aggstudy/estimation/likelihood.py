@@ -25,7 +25,7 @@ from aggstudy.kernels.compiled import Array, Bools, Floats, Ints, floats, ints
 from aggstudy.kernels.maximise import Problem
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.pattern import Pattern
-from aggstudy.models.design import Design, filled, pattern_of
+from aggstudy.models.regression_form import Design, filled, pattern_of
 
 # A Newton step evaluates the likelihood at a number of points that grows as the square of this.
 MOST_COEFFICIENTS = 32

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aggstudy.engine.observations import Observations
 from aggstudy.errors import InputError, SeriesError
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.labelled import checks
 from aggstudy.labelled.calendar import MONTHS, PERIODS, step_in_days
 from aggstudy.labelled.clock import Clock, as_index
 from aggstudy.labelled.finer import finer
-from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.regressors import Regressors
 from aggstudy.labelled.series import SeriesLike, as_series, clock_of
 from aggstudy.labelled.spans import IN_DOUBT, read_spans, spread, widened

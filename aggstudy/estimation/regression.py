@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.bridge import map_series
 from aggstudy.errors import InputError
 from aggstudy.kernels import hannan_rissanen as stages
 from aggstudy.kernels import rows, status
@@ -14,7 +15,6 @@ from aggstudy.kernels.compiled import Bools, Floats, floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike, as_series
 
 # The lowest and the highest order of the long autoregression; None is the default for the length.

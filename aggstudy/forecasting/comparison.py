@@ -13,8 +13,8 @@ from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.kernels.forecast import shock_variances
 from aggstudy.kernels.polynomials import multiply
-from aggstudy.labelled.axes import over_labels, require_free
-from aggstudy.labelled.bridge import PARAMETER, STATUS_ATTRS
+from aggstudy.labelled.axes import PARAMETER, over_labels, require_free
+from aggstudy.labelled.failures import STATUS_ATTRS
 from aggstudy.models.aggregate import aggregate_models, failure, without_order
 from aggstudy.models.arima import model_table
 from aggstudy.models.system import System, filtered, padded

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.observations import Observations
 from aggstudy.errors import InputError
 from aggstudy.forecasting import vector
+from aggstudy.forecasting.smoothing import effect_inputs, effects_of
 from aggstudy.forecasting.targets import (
     STEP_ATTRS,
     Blocks,
@@ -31,12 +33,10 @@ from aggstudy.labelled import checks
 from aggstudy.labelled.axes import matched, over_labels, require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.calendar import ALIGN
-from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.series import clock_of
 from aggstudy.models.aggregate import without_order
 from aggstudy.models.arima import model_table
-from aggstudy.models.design import pattern_of
-from aggstudy.models.smoothing import effect_inputs, effects_of
+from aggstudy.models.regression_form import pattern_of
 from aggstudy.models.table import without_beta
 from aggstudy.models.varma import VARMA
 from aggstudy.models.weights import block_orders, how_labels, over_series

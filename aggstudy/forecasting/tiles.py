@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aggstudy.forecasting.smoothing import estimate_targets, start_root
 from aggstudy.forecasting.targets import Targets, shared_block
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Floats, floats, ints
@@ -17,8 +18,7 @@ from aggstudy.kernels.tiles import columns
 from aggstudy.labelled.batch import Batch, Results
 from aggstudy.labelled.pattern import Pattern
 from aggstudy.models.aggregate import aggregate_models, failure
-from aggstudy.models.design import pattern_of
-from aggstudy.models.smoothing import estimate_targets, start_root
+from aggstudy.models.regression_form import pattern_of
 from aggstudy.models.weights import Weights
 
 UNIT = Weights(np.ones(1))

@@ -16,8 +16,8 @@ from aggstudy.kernels.covariance import kalman_gains
 from aggstudy.kernels.extended import widened
 from aggstudy.kernels.forecast import combine
 from aggstudy.kernels.vector import run_gains
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.labelled.batch import Batch, Results
-from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models.conversion import as_several
 from aggstudy.models.system import System, companion, filtered, padded, product
 from aggstudy.models.varma import VARMA, series_labels, systems_of

@@ -1,1 +1,1 @@
-"""Labelled axes, the clock, and the one bridge from xarray to a kernel."""
+"""Labelled axes, the clock, the NaN rule, and what a method is."""

@@ -10,7 +10,7 @@ import xarray as xr
 
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array, Floats, Ints
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.labelled.clock import Clock, as_index, show_time
 from aggstudy.labelled.series import as_series, clock_of
 

@@ -12,8 +12,7 @@ from aggstudy.kernels import rows, status
 from aggstudy.kernels.aggregate_model import aggregate_model_rows
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.kernels.interpreted import Deferred
-from aggstudy.labelled.axes import broadcast, describe_cell, require_matching
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import PARAMETER, broadcast, describe_cell, require_matching
 from aggstudy.models.table import flat_rows
 from aggstudy.models.weights import Weights, aggregation_orders, block_weights, how_labels
 

@@ -13,8 +13,7 @@ from aggstudy.kernels.extended import extend
 from aggstudy.kernels.polynomials import divide
 from aggstudy.kernels.spectral import covariances
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import Parameter, describe_cell, require_matching
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import PARAMETER, Parameter, describe_cell, require_matching
 from aggstudy.models.aggregate import aggregate_table
 from aggstudy.models.conversion import arima_arguments, arima_results
 from aggstudy.models.display import as_html

@@ -14,8 +14,9 @@ import xarray as xr
 from aggstudy.errors import InputError
 from aggstudy.kernels import rows, status, tiles
 from aggstudy.kernels.compiled import Floats, floats
-from aggstudy.labelled.bridge import PARAMETER, raise_for
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.labelled.clock import as_index
+from aggstudy.labelled.failures import raise_for
 from aggstudy.labelled.series import as_series, clock_of, groups
 
 _PREFIXES = {"ar": "ar.", "ma": "ma.", "seasonal_ar": "ar.S.", "seasonal_ma": "ma.S."}

@@ -11,7 +11,7 @@ from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.kernels.extended import extend
 from aggstudy.kernels.spectral import covariances, factorise
 from aggstudy.labelled import checks
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.models.aggregate import aggregate_models, over_blocks
 from aggstudy.models.table import flat_rows, map_rows
 from aggstudy.models.weights import HOW, block_weights

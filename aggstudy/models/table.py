@@ -13,8 +13,14 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats, floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import as_parameter, broadcast, describe_cell, find_labels, require_free
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import (
+    PARAMETER,
+    as_parameter,
+    broadcast,
+    describe_cell,
+    find_labels,
+    require_free,
+)
 from aggstudy.models import limits
 
 # The name of each model field in a fit, and the lag dimension of each part.

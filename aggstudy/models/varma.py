@@ -10,8 +10,7 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import describe_cell, require_matching
-from aggstudy.labelled.bridge import PARAMETER
+from aggstudy.labelled.axes import PARAMETER, describe_cell, require_matching
 from aggstudy.models.aggregate import over_blocks
 from aggstudy.models.arima import ARIMA
 from aggstudy.models.conversion import (

@@ -13,13 +13,13 @@ from aggstudy.errors import InputError
 from aggstudy.kernels import rows
 from aggstudy.kernels.compiled import Array, Floats
 from aggstudy.labelled.axes import (
+    PARAMETER,
     as_parameter,
     axis_labels,
     broadcast,
     describe_cell,
     require_matching,
 )
-from aggstudy.labelled.bridge import PARAMETER
 from aggstudy.models import limits
 from aggstudy.models.system import System, inverse_roots
 from aggstudy.models.table import flat_rows, is_list

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.changepoint.multiple import is_lone, one_by_one
+from aggstudy.engine.bridge import map_series
 from aggstudy.errors import InputError, SeriesError
 from aggstudy.kernels import status
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import map_series
 from aggstudy.labelled.series import SeriesLike, as_series
 from aggstudy.segmentation.moves import find_spikes
 from aggstudy.segmentation.partitions import best_partitions, worth_telling

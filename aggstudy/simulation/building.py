@@ -8,11 +8,19 @@ import xarray as xr
 
 from aggstudy.engine.families import Arima, Family, Unfiltered, Varma
 from aggstudy.engine.innovations import as_innovations
-from aggstudy.engine.scenario import ROW, Scenario
+from aggstudy.engine.scenario import Scenario
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Array
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import LONG_NAMES, as_parameter, axis, broadcast, matched, swept
+from aggstudy.labelled.axes import (
+    LONG_NAMES,
+    PARAMETER,
+    as_parameter,
+    axis,
+    broadcast,
+    matched,
+    swept,
+)
 from aggstudy.models.arima import model_table
 from aggstudy.models.system import System
 from aggstudy.models.varma import VARMA, series_labels, systems_of
@@ -95,7 +103,7 @@ def _models(
     if not any(isinstance(model, VARMA) for model in models):
         if callable(models[0]):
             raise InputError("the model is a plain function: put @aggstudy.process above it")
-        return Arima(), [model_table(model).transpose(..., ROW) for model in models], None
+        return Arima(), [model_table(model).transpose(..., PARAMETER) for model in models], None
     if not all(isinstance(model, VARMA) for model in models):
         raise InputError("a ModelChange must keep the kind of model: give two VARMA or two ARIMA")
     others = {f"change number {j}": item for j, item in enumerate([*models[1:], *sizes], start=1)}
@@ -127,7 +135,7 @@ def _rows(*arrays: xr.DataArray) -> xr.DataArray:
     """`arrays` side by side, as a field."""
     first, *_ = spread = broadcast(*arrays)
     values = np.stack([array.values for array in spread], axis=-1)
-    return xr.DataArray(values, first.coords, (*first.dims, ROW))
+    return xr.DataArray(values, first.coords, (*first.dims, PARAMETER))
 
 
 def _own_replicates(field: xr.DataArray, replicates: int) -> xr.DataArray:

@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.engine.cube import View
-from aggstudy.engine.scenario import ROW
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import LONG_NAMES
+from aggstudy.labelled.axes import LONG_NAMES, PARAMETER
 from aggstudy.models.arima import ARIMA
 from aggstudy.models.varma import VARMA
 from aggstudy.simulation.building import build_scenario
@@ -76,7 +75,7 @@ def simulate(
     labels, fields = {"replicate": np.arange(replicates)}, dict(scenario.fields)
     if series is not None:
         labels["series"] = series
-        fields["component"] = xr.Variable(("series", ROW), np.arange(len(series))[:, None])
+        fields["component"] = xr.Variable(("series", PARAMETER), np.arange(len(series))[:, None])
     scenario = replace(scenario, labels={**scenario.labels, **labels}, fields=fields)
     view = View(scenario, tuple(scenario.labels), int(fields["ends"].values.max()), chunks)
     for name, values in {**labels, "time": np.arange(1, view.length + 1)}.items():

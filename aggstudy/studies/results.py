@@ -19,7 +19,7 @@ from aggstudy.kernels.compiled import Array, Floats, Ints
 from aggstudy.labelled import tails
 from aggstudy.labelled.axes import LONG_NAMES
 from aggstudy.labelled.batch import Results
-from aggstudy.labelled.bridge import STATUS_ATTRS
+from aggstudy.labelled.failures import STATUS_ATTRS
 from aggstudy.studies.blocks import Block
 from aggstudy.studies.design import NUMERICS, Design
 from aggstudy.studies.experiments.base import Variable

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +35,10 @@ from aggstudy.studies.workers import workers as start_workers
 
 # Records up to this size are kept in a result file unasked, and need no files when there is none.
 SMALL_RECORDS = 2**25
+
+
+class CautionWarning(UserWarning):
+    """What a result's attribute ``cautions`` will say, before the work starts."""
 
 
 def run(
@@ -129,6 +134,8 @@ def run(
         elif target or record_bytes(design) > 4 * SMALL_RECORDS:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             checkpoint = Checkpoint(Path(folder), design)
+        for caution in design.cautions:
+            warnings.warn(caution, CautionWarning, stacklevel=2)
         compute = stack.enter_context(start_workers(workers, scheduler, reporter.note))
         sources = _recover(design, checkpoint, previous, reporter)
         work = _Work(compute, checkpoint, previous, reporter, sources)

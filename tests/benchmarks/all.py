@@ -14,9 +14,11 @@ for name in [
     "change_tests",
     "segmentation",
     "analysis",
+    "automatic",
+    "calendars",
     "reading",
     "explorer",
 ]:
     print(f"\n== {name}", flush=True)
-    arguments = sys.argv[1:] if name == "estimation" else []
+    arguments = {"estimation": sys.argv[1:], "automatic": ["154"]}.get(name, [])
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *arguments], check=True)

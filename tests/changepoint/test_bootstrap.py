@@ -13,8 +13,8 @@ import aggstudy as ag
 from aggstudy.changepoint import bootstrap
 from aggstudy.changepoint.registry import TESTS, build_test
 from aggstudy.changepoint.sieve import fit_sieve
+from aggstudy.engine.bridge import map_series
 from aggstudy.kernels import status
-from aggstudy.labelled.bridge import map_series
 from aggstudy.models.arima import model_table
 
 pytestmark = pytest.mark.filterwarnings("error")

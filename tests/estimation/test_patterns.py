@@ -6,11 +6,11 @@ from dense_gaussian import Dense, sums
 from numpy.testing import assert_allclose
 
 from aggstudy.estimation.generalised import Table
+from aggstudy.forecasting.smoothing import estimate_targets
 from aggstudy.kernels import rows
 from aggstudy.labelled.batch import Batch
 from aggstudy.labelled.pattern import Pattern
-from aggstudy.models.design import Design
-from aggstudy.models.smoothing import estimate_targets
+from aggstudy.models.regression_form import Design
 
 N = 70
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from aggstudy.estimation.likelihood import MaximumLikelihood
+from aggstudy.forecasting.smoothing import estimate_targets
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.labelled.batch import Batch
 from aggstudy.labelled.pattern import Pattern
-from aggstudy.models.design import filled
-from aggstudy.models.smoothing import estimate_targets
+from aggstudy.models.regression_form import filled
 
 
 def regression_errors(

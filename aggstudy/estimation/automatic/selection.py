@@ -13,7 +13,7 @@ from aggstudy.estimation.likelihood import MaximumLikelihood, difference
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.models.design import filled
+from aggstudy.models.regression_form import filled
 
 # The full fits beyond those that are kept: more where the screening saw a pilot's errors.
 _RIVALS, _RIVALS_OF_PILOT = 2, 4

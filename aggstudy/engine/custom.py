@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.bridge import map_series
 from aggstudy.errors import CodeError, InputError
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.bridge import STATUS_ATTRS, map_series
+from aggstudy.labelled.failures import STATUS_ATTRS
 from aggstudy.labelled.series import SeriesLike
 
 

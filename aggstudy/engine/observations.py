@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aggstudy.engine.bridge import map_series
 from aggstudy.errors import InputError, SeriesError
 from aggstudy.kernels import status
 from aggstudy.kernels.compiled import Bools, Floats, Ints
 from aggstudy.labelled import checks
-from aggstudy.labelled.axes import require_free
+from aggstudy.labelled.axes import PARAMETER, require_free
 from aggstudy.labelled.batch import Batch, Method, Results
-from aggstudy.labelled.bridge import PARAMETER, map_series
 from aggstudy.labelled.clock import Clock, show_time
 from aggstudy.labelled.pattern import HOW, Pattern
 from aggstudy.labelled.regressors import REGRESSOR, Finder, Regressors

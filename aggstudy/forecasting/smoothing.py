@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggstudy.engine.observations import Observations
 from aggstudy.errors import InputError
 from aggstudy.kernels import rows, status
 from aggstudy.kernels.compiled import Floats, floats
 from aggstudy.kernels.covariance import precise_start_root
 from aggstudy.kernels.extended import extend
 from aggstudy.kernels.forecast import plain_start_root
+from aggstudy.labelled.axes import PARAMETER
 from aggstudy.labelled.batch import Batch, Results
-from aggstudy.labelled.bridge import PARAMETER
-from aggstudy.labelled.observations import Observations
 from aggstudy.labelled.pattern import Pattern
 from aggstudy.labelled.regressors import REGRESSOR
-from aggstudy.models.design import Design, pattern_of, triangle
+from aggstudy.models.regression_form import Design, pattern_of, triangle
 
 
 def effect_inputs(

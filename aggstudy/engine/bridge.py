@@ -9,51 +9,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aggstudy.errors import ConvergenceError, InputError, SeriesError
+from aggstudy.engine.blocks import blockwise
+from aggstudy.engine.cube import Cells, view_of
+from aggstudy.engine.origin import with_origin
+from aggstudy.engine.sweep import Measure, Sample
+from aggstudy.errors import InputError
 from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Array, Floats, floats, tile_lanes
-from aggstudy.labelled.axes import matched, require_free
+from aggstudy.labelled.axes import PARAMETER, matched, require_free
 from aggstudy.labelled.batch import Batch, Method, Output, Results
-from aggstudy.labelled.blocks import blockwise
 from aggstudy.labelled.clock import Clock, in_utc, location_dtype, time_labels, zone_attrs
-from aggstudy.labelled.series import Group, as_series, clock_of, describe_gap, groups
-
-# The dimension of an input that a method receives whole, one row per series.
-PARAMETER = "parameter"
-
-STATUS_ATTRS = {
-    "long_name": "why a series gave no result; 0 is fine",
-    "flag_values": np.arange(len(status.MEANINGS.split()), dtype=np.int8),
-    "flag_meanings": status.MEANINGS,
-}
+from aggstudy.labelled.failures import STATUS_ATTRS, raise_for
+from aggstudy.labelled.series import Group, as_series, clock_of, groups
 
 # The replicate numbers and the inputs of some series.
 _Entries = Callable[[Array], list[Array]]
 _Found = Iterator[tuple[Array, Group, Results]]
-
-_CAUSES = {
-    status.CONSTANT: "the series is constant, so it holds nothing to test or estimate",
-    status.INFINITE: "the series holds an infinite value: remove or replace it",
-    status.SINGULAR: (
-        "the series is singular: the method's variance or covariance estimate is not positive, as "
-        "for an exact step, line or cycle (or your own statistic is NaN). Use a longer series, "
-        "fewer lags, or rescale it"
-    ),
-    status.BAD_MODEL: (
-        "the model is a failed fit, or is not stationary or not invertible: use one that is, "
-        "such as a result of fit(), or model.aggregate(1) for its invertible form"
-    ),
-    status.COLLINEAR: (
-        "the regressors are collinear: where the series is observed, one of them is a combination "
-        "of the others, of the mean or drift, or of what differencing removes, such as a constant, "
-        "a trend or seasonal dummies. Drop it, difference less, or pass mean=False"
-    ),
-    status.NO_REGRESSOR: "a regressor has no value at a time that needs one: give it all times",
-    status.UNDETERMINED: (
-        "the observations do not determine the result: with seasonal differencing, a season that "
-        "is never seen alone can have any level. Difference less, and put the seasons in regressors"
-    ),
-}
 
 
 def map_series(
@@ -64,8 +35,6 @@ def map_series(
     `inputs` broadcast against the series by name, and reach the method in ``batch.inputs``.
     A lone series in memory raises the error that its status stands for.
     """
-    from aggstudy.engine.cube import view_of
-
     x, *given = matched(as_series(x, dim), *(inputs or {}).values(), select=True)
     inputs = dict(zip(inputs or {}, given, strict=True))
     for name in (name for name, item in inputs.items() if dim in item.dims):
@@ -109,31 +78,7 @@ def map_series(
         result[dim] = (dim, in_utc(clock.labels, clock), x[dim].attrs | zone_attrs(clock))
     if result.status.ndim == 0 and result.status.chunks is None:
         raise_for(int(result.status), x.values, clock, method.min_length)
-    return result
-
-
-def raise_for(code: int, values: Floats, clock: Clock, min_length: int) -> None:
-    """Raise the error that the status `code` of the lone series `values` stands for."""
-    if code == status.OK:
-        return
-    if code == status.NOT_CONVERGED:
-        raise ConvergenceError("the estimate did not converge: try lower orders or a longer series")
-    group = next(groups(floats(values)[None], clock))
-    if code == status.GAPPED:
-        raise SeriesError(
-            f"the series has a gap {describe_gap(group.clock)}: its values must be evenly spaced. "
-            "In fit and forecast, pass missing='skip', or observed= if some values are aggregates. "
-            "Otherwise fill the gap, as disaggregate(x, 1) does, use a stretch without one, or "
-            "pass x.dropna('time').values to treat the observations as consecutive"
-        )
-    if code == status.TOO_SHORT:
-        count = len(group.positions)
-        need = f"at least {min_length}" if count < min_length else "more for these orders"
-        raise SeriesError(
-            f"the series is too short: it has {count} observations and the method needs {need}. "
-            "Use a longer series, a smaller m or lower orders"
-        )
-    raise SeriesError(_CAUSES[code])
+    return with_origin(result, x, dim)
 
 
 @dataclass(frozen=True)
@@ -185,13 +130,13 @@ class _Block:
                 values = tiles.gather(rows, pick[series], group.positions)
                 yield series, group, self.method(self._batch(values, entries(series), group))
 
-    def _swept(self, cells: Any, shape: tuple[int, ...], entries: _Entries) -> _Found:
+    def _swept(self, cells: Cells, shape: tuple[int, ...], entries: _Entries) -> _Found:
         """The tiles of a simulated cube are measured as they are drawn."""
 
-        def prepare(group: Group) -> Any:
+        def prepare(group: Group) -> Measure:
             own = entries(group.members)
 
-            def run(sample: Any) -> Results:
+            def run(sample: Sample) -> Results:
                 batch = self._batch(sample.aggregated, [a[sample.lanes] for a in own], group)
                 return self.method(batch, sample.screened(self.method.allow_constant))
 
