@@ -70,7 +70,7 @@ class Battery:
 
     @cached_property
     def unchanged(self) -> Floats:
-        """The series less the pieces that are beyond doubt, which would pass for a unit root."""
+        """The series less its firm pieces, which would pass for a unit root."""
         return self.history.y - self.history.clear
 
     @cached_property

@@ -107,7 +107,7 @@ def forecast_table(
         if outlook.doubt:
             walk = forecast(x.fillna(0), ARIMA(d=1, sigma2=outlook.doubt), **shape)
             variance[i, :, :steps] += walk["variance"].to_numpy()
-        ratios[i, :steps] = efficiency(model.fit, blocks.m, steps, blocks.how)["efficiency"]
+        ratios[i, :steps] = efficiency(model.noise, blocks.m, steps, blocks.how)["efficiency"]
         ends[i, :steps] = blocks.ends[-1] + blocks.m * np.arange(1, steps + 1)
     half, dims = half_width(level) * np.sqrt(variance), ("m", "approach", "step")
     return described(

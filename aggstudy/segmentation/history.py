@@ -15,9 +15,13 @@ from aggstudy.segmentation.pieces import segment
 from aggstudy.segmentation.seasons import Seasons, is_short, without_seasons
 from aggstudy.segmentation.wandering import lead_over_wandering
 
-# Errors with a lower AR(1) coefficient do not wander, and pieces that gain more are beyond doubt.
-# Lines that bend in a series that does wander must gain the third.
-STEADY, CLEAR, CLEAR_BENDS = 0.8, 10.0, 30.0
+# Errors with a lower AR(1) coefficient do not wander.
+_STEADY = 0.8
+# What firm pieces take off the criterion of AR(1) errors, and off that of a wandering level. Chance
+# seldom gives a wandering series just one steady change, so that needs less.
+_FIRM, _FIRM_ALONE = (10.0, 5.0), (1.0, -4.0)
+# A wandering level that leads by this much leaves the pieces nothing to tell.
+_REFUTED = 10.0
 # Residuals below this share of a series' range are its rounding errors.
 _EXACT = 1e-9
 
@@ -45,7 +49,7 @@ class Change:
 class History:
     """The series without its seasons, `y`, on the scale where its changes are sought.
 
-    `smooth` is also without its spikes. The `gain` of the pieces also allows for a wandering level.
+    `smooth` is also without its spikes. The pieces are `firm` if chance is unlikely to have made them.
     """
 
     y: Floats
@@ -53,23 +57,23 @@ class History:
     pieces: xr.Dataset
     seasons: Seasons
     logs: bool
-    gain: float
+    firm: bool
     proportional: bool = False
 
     @property
     def steady(self) -> bool:
         """Whether the series keeps to its pieces. A random walk's own can fit it by chance."""
         pieces = self.pieces
-        return bool(pieces["phi"] < STEADY and (pieces["count"] == 0 or self.gain > CLEAR))
+        return bool(pieces["phi"] < _STEADY and (self.firm or not pieces["count"]))
 
     @cached_property
     def clear(self) -> Floats:
-        """The part of `y` that changes beyond doubt make. A jump in a wandering series is none."""
+        """The part of `y` that firm changes make. A jump in a wandering series is none."""
         pieces, t = self.pieces, np.arange(1.0, len(self.y) + 1)
         if self.steady and pieces["count"]:
             return pieces["fitted"].to_numpy()
         own = [change for change in self.changes if change.source == "pieces"]
-        if self.gain < CLEAR_BENDS or any(change.kind == "level" for change in own):
+        if not self.firm or any(change.kind == "level" for change in own):
             return 0 * t
         return sum(((c.after - c.before) * np.maximum(t - c.cut, 0) for c in own), 0 * t)
 
@@ -152,13 +156,14 @@ def history_of(
                 "seasons, lines, steps and spikes describe the series exactly, and leave nothing "
                 "to test: check that it is the right column, and not a counter or a flag"
             )
-        smooth, gain = bridged(y, pieces["spike"].to_numpy()), pieces["gain"].item()
+        smooth, firm = bridged(y, pieces["spike"].to_numpy()), False
         if pieces["count"]:
             whole, strict = lead_over_wandering(smooth, pieces, period)
-            gain = min(gain, strict + CLEAR / 2)  # chance gives pieces far less over that rival
-            if whole < -CLEAR:
-                pieces = segment(y, shape, 0, spikes=True).assign(phi=1.0)
-        return History(y, smooth, pieces, seasons, logs, gain)
+            needed = _FIRM_ALONE if pieces["count"] == 1 and pieces["phi"] < _STEADY else _FIRM
+            firm = bool(pieces["gain"] > needed[0] and strict > needed[1])
+            if whole < -_REFUTED:
+                pieces, firm = segment(y, shape, 0, spikes=True).assign(phi=1.0), False
+        return History(y, smooth, pieces, seasons, logs, firm)
 
     plain = on_scale(without_seasons(values, seasons, slots, may_log), False)
     nearby = median_filter(values, 5, mode="mirror")
