@@ -68,7 +68,10 @@ def outlook_of(subject: Subject, battery: Battery, changes: list[Change], ahead:
     models = [Model.chosen(x, np.hstack(columns), settings.d, shape, settings.trend)]
     free = settings.d is None and settings.trend is None and shape[0] is None
     if free and period in (4, 12):
-        models += filter(None, [Model.tried(x, np.hstack(columns), (0, 1, 1), (0, 1, 1, period))])
+        # Without seasons, the airline model would only add a pattern of noise to a drift.
+        seasonal = (0, 1, 1, period) if history.seasons else None
+        plain = Model.tried(x, np.hstack(columns), (0, 1, 1), seasonal, mean=not seasonal)
+        models += [plain] if plain else []
 
     squares = residuals(subject.values - models[0].fixed[:n], models[0].row) ** 2
     cut = max((change.cut for change in changes if change.kind == "variance"), default=0)
@@ -98,12 +101,13 @@ def forecast_table(
             "align": blocks.align,
         }
         points, variances = np.swapaxes([one.ahead(x, **shape) for one in outlook.models], 0, 1)
-        found = np.stack([[points.mean(axis=0), variances.mean(axis=0) + points.var(axis=0)]] * 2)
+        found = np.stack([[points.mean(axis=0), variances.mean(axis=0)]] * 2)
         if blocks.m > 1:
             noise = blocks.of(subject.values - model.fixed[: len(x)])
             found[1] = own.ahead(noise, steps=steps) if own else np.nan
             found[1, 0] += blocks.of(model.fixed)[len(noise) :][:steps]
         point[i, :, :steps], variance[i, :, :steps] = found[:, 0], outlook.factor * found[:, 1]
+        variance[i, : 1 + (blocks.m == 1), :steps] += points.var(axis=0)
         if outlook.doubt:
             walk = forecast(x.fillna(0), ARIMA(d=1, sigma2=outlook.doubt), **shape)
             variance[i, :, :steps] += walk["variance"].to_numpy()

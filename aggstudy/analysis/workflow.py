@@ -141,7 +141,7 @@ def analyze(
         bootstrap=settings.draws(len(values)),
         bootstrap_seed=str(settings.seed),
         null_model=equation(battery.null.row),
-        averaged_with_airline=len(outlook.models) - 1,
+        averaged_with="".join(equation(other.row) for other in outlook.models[1:]),
         variance_factor=outlook.factor,
         cautions="\n".join(account.cautions(result, subject, found, outlook.recent)),
         preparation="\n".join(account.preparation(subject, found, battery)),

@@ -49,7 +49,7 @@ class Change:
 class History:
     """The series without its seasons, `y`, on the scale where its changes are sought.
 
-    `smooth` is also without its spikes. The pieces are `firm` if chance is unlikely to have made them.
+    `smooth` is also without its spikes. `firm` pieces are unlikely to be chance.
     """
 
     y: Floats

@@ -52,6 +52,9 @@ def test_a_dwindling_series_has_no_shift_a_yearly_forecast_and_a_caution():
     result = analyze("dwindling")
     assert result.sizes["change"] == 0
     assert result.forecast.sel(m=12, approach="disaggregate", step=1).notnull()
+    assert (
+        result.forecast_lower[0, 0, 0] < result.series[-6:].mean() < result.forecast_upper[0, 0, 0]
+    )
     assert "below zero" in result.attrs["cautions"]
 
 

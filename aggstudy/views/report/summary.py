@@ -199,8 +199,8 @@ def _model(result: xr.Dataset) -> Section:
         f"For {block(own)} it implies {order}; {_direct(own.sel(source='direct'))}."
         for own, order in zip(along(result, "m")[1:], orders[1:], strict=True)
     ]
-    if result.attrs.get("averaged_with_airline"):
-        points.insert(0, "Its forecasts are averaged with the airline model's, which is safer.")
+    if other := result.attrs.get("averaged_with", "").partition(":")[0]:
+        points.insert(0, f"Its forecasts are averaged with those of {other}, which is safer.")
     misfits = [own for own in along(implied, "m") if own["ljung_box_pvalue"] < _MISFIT]
     if misfits:
         points.append(
