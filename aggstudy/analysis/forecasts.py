@@ -75,7 +75,8 @@ def outlook_of(subject: Subject, battery: Battery, changes: list[Change], ahead:
 
     squares = residuals(subject.values - models[0].fixed[:n], models[0].row) ** 2
     cut = max((change.cut for change in changes if change.kind == "variance"), default=0)
-    latest = squares * (history.swing[-1] / history.swing[-len(squares) :]) ** 2
+    # The errors of the estimates do not shrink with the level, so that at most halves an interval.
+    latest = squares * np.maximum(history.swing[-1] / history.swing[-len(squares) :], 0.5) ** 2
     latest = latest[cut - n :] if n - cut >= SHORTEST_SEGMENT else latest
     return Outlook(models, recent, doubt, float(latest.mean() / squares.mean()))
 

@@ -136,7 +136,7 @@ def model_table(result: xr.Dataset) -> Table:
         [
             block(own),
             "fitted" if own["m"] == 1 else own["source"].item(),
-            own["equation"].item(),
+            own["equation"].item() if own["sigma2"].notnull() else "none: too few points to fit",
             probability(own["ljung_box_pvalue"]),
         ]
         for at in along(result, "m")
