@@ -146,8 +146,9 @@ class _Function(Innovations):
         first, earlier = self._pilot(size), self._pilot(BURN_IN)
         if first is None:  # the replicates will meet the fault under their own numbers
             return False, 0.0, 1.0
-        steady = earlier is not None and is_steady(both := np.vstack([earlier, first]))
-        return steady, *moments(both if steady else usual_rows(first[:16]))
+        if earlier is not None and is_steady(np.vstack([earlier, first])):
+            return True, *moments(earlier)
+        return False, *moments(usual_rows(first[:16]))
 
     def _pilot(self, size: int) -> Floats | None:
         """The first draws of some trial calls; None if the function fails at this size."""

@@ -91,7 +91,8 @@ def test_a_result_says_when_the_start_distorts_it():
         study = SMALL | {"n": 600, "model": {"ar_roots": [0.9, 0.9]}, "tests": ["lr"]} | settings
         return ag.run(ag.Study(**study)).attrs.get("cautions", "")
 
-    assert "lr-exact" in cautions()
+    with pytest.warns(UserWarning, match="lr-exact"):
+        assert "lr-exact" in cautions()
     assert cautions(tests=["lr-exact"]) == cautions(start="zero") == cautions(m=12) == ""
     assert "cautions" not in ag.run("lee-wei", replicates=2).attrs
 
@@ -124,7 +125,8 @@ def test_a_warp_rate_that_its_draws_echo_is_left_out():
     settings = {"n": 200, "m": [1], "replicates": 500, "seed": 1, "alpha": [0.05], "tests": tests}
     axes = {"case": {"phi": [0.3, 0.8], "delta": [2.0, 20.0]}}
     more = {"model": {"ar": ["phi"]}, "change": {"level": "delta"}, "axes": axes}
-    result = ag.run(settings | more).squeeze()
+    with pytest.warns(UserWarning, match="understates"):
+        result = ag.run(settings | more).squeeze()
     warp, drawn = result.rejection_rate.values
     assert warp[0] > 0.95 and np.isnan(warp[1]) and drawn[1] > 0.7
     assert "left out" in result.cautions and result["size"].notnull().all()

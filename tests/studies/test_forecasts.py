@@ -69,7 +69,7 @@ def test_too_few_blocks_count_as_failures(tmp_path):
         ({"steps": 0}, "steps = 0"),
         ({"level": 95}, "level = 95"),
         ({"approaches": ["agregate"]}, "Did you mean 'aggregate'"),
-        ({"approaches": []}, "one or both"),
+        ({"approaches": []}, "give some of"),
         ({"step": 2}, "Did you mean 'steps'"),
     ],
 )

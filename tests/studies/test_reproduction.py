@@ -104,7 +104,11 @@ def test_the_expected_ar_orders_are_the_papers_arma_formula():
 
 def test_theorem_4_2_is_the_exact_efficiency():
     exact = ag.efficiency(ag.ARIMA(ar=[0.95]), 6, 3).efficiency
-    assert [pino_morettin._theorem(0.95, 6, k) for k in (1, 2, 3)] == pytest.approx(exact.values)
+    theorem = [pino_morettin._theorem([[0.95]], [[1.0]], 6, k) for k in (1, 2, 3)]
+    assert theorem == pytest.approx(exact.values)
+    ar, cov = [[0.8, -0.5], [0.1, 0.3]], [[1.0, 0.3], [0.3, 2.0]]
+    exact = ag.efficiency(ag.VARMA([ar], cov=cov), 3, 2, weights=np.ones((3, 2))).efficiency
+    assert [pino_morettin._theorem(ar, cov, 3, k) for k in (1, 2)] == pytest.approx(exact.values)
 
 
 def test_the_expected_repeated_roots_solve_the_papers_equations():
@@ -127,10 +131,10 @@ def test_the_exchanged_predictor_has_the_mse_that_its_recursion_gives():
     assert abs(blocks.mean() - shin_lee._exchanged_mse(6, -0.4, -0.8)) < 4 * blocks.std() / 10
 
 
-def test_all_tests_holds_every_test_and_every_kind_of_shift():
+def test_all_tests_holds_the_papers_tests_and_every_kind_of_shift():
     study = ag.Study.load("all-tests")
     result = ag.run(study.replace(m=1, replicates=128, axes=study.axes | {"phi": [0.5]}))
-    assert result.test.values.tolist() == list(TESTS)
+    assert TESTS.keys() - set(result.test.values) == {"lr-exact", "shifts", "lr-slope", "bend"}
     rate = result.rejection_rate.sel(alpha=0.05).squeeze()
     seen = {"mean+1": "cusum", "variance*1.5": "cusum-squares", "ar-0.2": "score-cusum"}
     assert all(rate.sel(shift=shift, test=test) > 0.6 for shift, test in seen.items())
