@@ -262,6 +262,6 @@ class AutoregressiveTest(ChangeTest):
 
 def _mark_singular(results: Results, name: str) -> None:
     singular = ~np.isfinite(results[name])
-    if singular.any():
+    if np.count_nonzero(singular):
         codes = results.setdefault("status", np.zeros(len(singular), np.int8))
         codes[singular & (codes == status.OK)] = status.SINGULAR

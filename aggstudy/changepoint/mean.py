@@ -117,7 +117,7 @@ class KnownLR(MeanTest):
         else:
             found = self._regressed(values, models, path, ints(only))
         results = {"statistic": found[0], "location": found[1], "magnitude": found[2]}
-        if not (found[0] >= 0).all():
+        if np.count_nonzero(found[0] >= 0) < found.shape[1]:
             faults = [np.isnan(found[1]), found[0] < 0]
             results["status"] = np.select(faults, [status.BAD_MODEL, status.TOO_SHORT]).astype("i1")
         return results

@@ -5,6 +5,7 @@ costs as much as a test does.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -33,7 +34,9 @@ def blockwise(
         index = loop[len(loop) - own :]
         arguments += [lazy.rechunk({own: -1}), (*index, -1 - k)] if has_rows[k] else [lazy, index]
     meta = np.empty((0,) * len(loop), object)
-    together = da.blockwise(_unwrapped, loop, *arguments, call=function, meta=meta, token="series")
+    # As a keyword, the function would be searched for Dask collections, field by field.
+    call = partial(_unwrapped, function)
+    together = da.blockwise(call, loop, *arguments, meta=meta, token="series")
     outputs = []
     for k, sample in enumerate(samples):
         axes = dict(enumerate(sample.shape[1:], len(loop)))
@@ -44,6 +47,6 @@ def blockwise(
     return tuple(outputs)
 
 
-def _unwrapped(*blocks: Any, call: Callable[..., tuple[Array, ...]]) -> tuple[Array, ...]:
+def _unwrapped(call: Callable[..., tuple[Array, ...]], *blocks: Any) -> tuple[Array, ...]:
     """Along an axis that the outputs lack, Dask gives a list of blocks: here always of one."""
     return call(*(block[0] if isinstance(block, list) else block for block in blocks))

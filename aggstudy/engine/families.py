@@ -40,8 +40,8 @@ class Arima(Family):
     """A model is a row as in `kernels.rows`. One that is NaN gives series of NaN."""
 
     def start_size(self, model: Floats) -> int:
-        header = np.nan_to_num(model[: rows.HEADER])
-        return int((header[:2] + header[2:4] * header[rows.PERIOD]).max(initial=1))
+        p, q, seasonal_p, seasonal_q, _, _, period = model[: rows.SIGMA2].tolist()
+        return int(max(1, p + seasonal_p * period, q + seasonal_q * period))  # 1 beats NaN
 
     def series(self, models: Sequence[Floats], ends: Ints, noise: Noise) -> Floats:
         stacked = floats(models[0][None])

@@ -40,7 +40,7 @@ class Aggregation:
     def blocks(self, x: Floats, n: int) -> Floats:
         """The blocks of a tile, whose rows past `n` are the future. Weights may add its series."""
         values, divisor = self.weights.values, self.weights.divisor
-        x = x[self.from_end * (n % self.m) :]
+        x = x[n % self.m :] if self.from_end else x
         if x.ndim == 3:
             parts = [
                 aggregate_tile(floats(x[:, i]), floats(column), divisor)

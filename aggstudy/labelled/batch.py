@@ -99,9 +99,9 @@ class Method:
             codes = np.full(count, status.TOO_SHORT, np.int8)
         elif codes is None:
             codes = tiles.screen(batch.values, self.allow_constant)
-        if not codes.any():
+        if not np.count_nonzero(codes):  # several times as quick as any(), on every tile
             results = self.compute(batch)
-            if not results.setdefault("status", codes).any():
+            if not np.count_nonzero(results.setdefault("status", codes)):
                 return results
             good = np.arange(count)
         else:

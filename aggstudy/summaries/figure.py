@@ -54,7 +54,7 @@ def real(name: str, array: xr.DataArray) -> xr.DataArray:
     """The argument `name` as floats, without the coordinates that a figure does not keep."""
     if array.dtype.kind not in "iufb":
         raise InputError(f"{name} holds values of type {array.dtype}: it must hold real numbers")
-    return array.astype(float).drop_vars(["status", tails.COORDINATE], errors="ignore")
+    return array.astype(float, copy=False).drop_vars(["status", tails.COORDINATE], errors="ignore")
 
 
 def labelled(
