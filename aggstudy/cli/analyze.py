@@ -7,10 +7,11 @@ import typer
 
 from aggstudy.cli import reading
 from aggstudy.errors import InputError
-from aggstudy.io.files import check_output
+from aggstudy.io.files import check_outputs
 
 _NETCDF = ".nc"
 _SUFFIXES = (".html", ".htm", ".json", ".csv", _NETCDF)
+_FORMS = ".html for the report, .nc for netCDF, .json, or .csv for the forecasts"
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:
@@ -78,7 +79,7 @@ def analyze(
 ) -> None:
     """Did your series change, when, and at which frequency should it be forecast?"""
     outputs, orders = output or [], _orders(m)
-    _check_outputs(outputs, file, overwrite)
+    check_outputs(outputs, [file], _SUFFIXES, _FORMS, overwrite=overwrite)
 
     from aggstudy import analysis
     from aggstudy.cli.warming import compiling_ahead
@@ -124,15 +125,3 @@ def _orders(text: str | None) -> list[int] | None:
             f"--m {text!r} is not allowed: give whole numbers, such as 1,3,12. To take the series "
             "to calendar weeks, months or years, use --calendar"
         ) from None
-
-
-def _check_outputs(outputs: list[Path], file: str, overwrite: bool) -> None:
-    for path in outputs:
-        if path.suffix.lower() not in _SUFFIXES:
-            raise InputError(
-                f"the form of the output {path} is not known: end its name in .html for the "
-                "report, .nc for netCDF, .json, or .csv for the forecasts"
-            )
-        if path.expanduser().resolve() == Path(file).expanduser().resolve():
-            raise InputError(f"the output {path} is the input itself: choose another name")
-        check_output(path, overwrite=overwrite)

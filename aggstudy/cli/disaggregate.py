@@ -9,7 +9,7 @@ import typer
 
 from aggstudy.cli import reading
 from aggstudy.errors import InputError
-from aggstudy.io.files import check_output, replacing, write_text
+from aggstudy.io.files import check_outputs, replacing, write_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,7 +70,8 @@ def disaggregate(
     orders = _numbers("--order", order), _numbers("--seasonal-order", seasonal_order)
     if regressors is None and (regressor or regressor_flag):
         raise InputError("a regressor needs its file: add --regressors FILE")
-    _check_outputs(outputs, [file, regressors or file], overwrite)
+    inputs = [file, regressors or file]
+    check_outputs(outputs, inputs, _SUFFIXES, ", ".join(_SUFFIXES), overwrite=overwrite)
 
     import aggstudy as ag
     from aggstudy.studies.progress import compile_notice
@@ -108,17 +109,6 @@ def _numbers(flag: str, text: str | None) -> Any:
         raise InputError(
             f"{flag} {text!r} is not allowed: give whole numbers with commas between them"
         ) from None
-
-
-def _check_outputs(outputs: list[Path], inputs: list[str], overwrite: bool) -> None:
-    for path in outputs:
-        if path.suffix.lower() not in _SUFFIXES:
-            raise InputError(
-                f"the form of the output {path} is not known: end it in {', '.join(_SUFFIXES)}"
-            )
-        if path.expanduser().resolve() in [Path(file).expanduser().resolve() for file in inputs]:
-            raise InputError(f"the output {path} is an input itself: choose another name")
-        check_output(path, overwrite=overwrite)
 
 
 def _regressors(file: str, columns: list[Any], flags: list[str] | None) -> "xr.Dataset":

@@ -4,7 +4,7 @@ import codecs
 import glob
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,6 +36,23 @@ def check_output(path: PathLike, *, overwrite: bool = True) -> Path:
         probe.touch()
         probe.unlink()
     return target
+
+
+def check_outputs(
+    outputs: Sequence[Path],
+    inputs: Sequence[str],
+    suffixes: Sequence[str],
+    forms: str,
+    *,
+    overwrite: bool,
+) -> None:
+    """`check_output` for a command whose `forms`, in words, go by their `suffixes`."""
+    for path in outputs:
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"the form of the output {path} is not known: end its name in {forms}")
+        if path.expanduser().resolve() in [Path(file).expanduser().resolve() for file in inputs]:
+            raise InputError(f"the output {path} is the input itself: choose another name")
+        check_output(path, overwrite=overwrite)
 
 
 @contextmanager
