@@ -11,7 +11,7 @@ from .changepoint import lr_test as lr_test
 from .changepoint import score_cusum_test as score_cusum_test
 from .changepoint import statistic as statistic
 from .detectable import detectable_shift as detectable_shift
-from .engine.custom import apply as apply
+from .engine.own_statistic import apply as apply
 from .errors import AggstudyError as AggstudyError
 from .errors import CodeError as CodeError
 from .errors import ConvergenceError as ConvergenceError

@@ -14,7 +14,7 @@ from aggstudy.changepoint.base import ChangeTest
 from aggstudy.changepoint.bootstrap import RESIDUAL, WILD, NullStatistics
 from aggstudy.changepoint.options import prepare
 from aggstudy.changepoint.sieve import SieveFitter, fit_sieve
-from aggstudy.engine.custom import Code
+from aggstudy.engine.own_statistic import Code
 from aggstudy.errors import AggstudyError, CodeError, InputError
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.kernels.random import Streams

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aggstudy.engine.blocks import blockwise
+from aggstudy.engine.chunks import blockwise
 from aggstudy.engine.cube import Cells, view_of
 from aggstudy.engine.origin import with_origin
 from aggstudy.engine.sweep import Measure, Sample

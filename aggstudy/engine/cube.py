@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
-from aggstudy.engine.blocks import blockwise
+from aggstudy.engine.chunks import blockwise
 from aggstudy.engine.scenario import Position, Scenario
 from aggstudy.engine.sweep import Measure, Sample, Sweep
 from aggstudy.errors import CodeError

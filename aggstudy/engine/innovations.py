@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from aggstudy.engine.own import draw_own, name_of
+from aggstudy.engine.own_draws import draw_own, name_of
 from aggstudy.engine.trials import is_steady, moments, usual_rows
 from aggstudy.errors import CodeError, InputError
 from aggstudy.kernels import random

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.engine.innovations import Innovations, Noise
-from aggstudy.engine.own import draw_own, name_of
+from aggstudy.engine.own_draws import draw_own, name_of
 from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Floats, Ints
 from aggstudy.labelled.axes import broadcast

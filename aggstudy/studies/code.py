@@ -20,7 +20,7 @@ import numpy as np
 import xarray as xr
 
 from aggstudy.changepoint.own import Statistic
-from aggstudy.engine.own import name_of
+from aggstudy.engine.own_draws import name_of
 from aggstudy.errors import AggstudyError, InputError
 from aggstudy.io.files import PathLike
 from aggstudy.simulation.own import OwnProcess
