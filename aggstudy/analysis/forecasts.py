@@ -20,6 +20,7 @@ from aggstudy.forecasting.targets import STEP_ATTRS
 from aggstudy.kernels.compiled import Floats
 from aggstudy.models import ARIMA
 from aggstudy.segmentation.history import Change
+from aggstudy.segmentation.moves import power_of_swings
 from aggstudy.segmentation.seasons import waves
 
 APPROACHES = ["disaggregate", "aggregate"]
@@ -45,13 +46,14 @@ class Outlook:
 def outlook_of(subject: Subject, battery: Battery, changes: list[Change], ahead: int) -> Outlook:
     """The models, with the long cycles and the firm or recent changes in the mean as regressors."""
     settings, history, x = battery.settings, battery.history, subject.x.to_numpy()
+    young = min(10, len(x) // 4)
     n, period, t = len(x), battery.period, np.arange(1.0, len(x) + ahead + 1)
     usual = _FEWEST_CYCLES * period <= n <= _LONG
     fixed = settings.seasonal == "fixed" or (settings.seasonal == "auto" and not usual)
     seasons = tuple(cycle for cycle in history.seasons if fixed or cycle[0] != period)
     columns, recent, doubt = [waves(seasons, subject.slots(ahead))], [], 0.0
     for change in [c for c in changes if c.kind in DATING and c.source != "turn"][-_MOST_CHANGES:]:
-        column, age, mature = np.maximum(t - change.cut, 0), n - change.cut, max(2 * period, 10)
+        column, age, mature = np.maximum(t - change.cut, 0), n - change.cut, max(2 * period, young)
         if change.kind == "level":
             column, mature = np.minimum(column / change.width, 1), mature // 2
         if age < mature:
@@ -76,7 +78,8 @@ def outlook_of(subject: Subject, battery: Battery, changes: list[Change], ahead:
     squares = residuals(subject.values - models[0].fixed[:n], models[0].row) ** 2
     cut = max((change.cut for change in changes if change.kind == "variance"), default=0)
     # The errors of the estimates do not shrink with the level, so that at most halves an interval.
-    latest = squares * np.maximum(history.swing[-1] / history.swing[-len(squares) :], 0.5) ** 2
+    growth = history.swing[-1] / history.swing[-len(squares) :]
+    latest = squares * np.maximum(growth ** power_of_swings(squares, 1 / growth), 0.5) ** 2
     latest = latest[cut - n :] if n - cut >= SHORTEST_SEGMENT else latest
     return Outlook(models, recent, doubt, float(latest.mean() / squares.mean()))
 

@@ -11,6 +11,7 @@ from aggstudy.analysis.subject import Subject
 from aggstudy.changepoint.scans import path_of
 from aggstudy.labelled.frequency import Frequency
 from aggstudy.segmentation.history import Change
+from aggstudy.segmentation.moves import surprises
 
 # Raised whenever a variable or an attribute of the result is renamed or changes its meaning.
 FORMAT = 1
@@ -88,6 +89,8 @@ def change_table(subject: Subject, battery: Battery, changes: list[Change]) -> x
             sizes = np.where(kinds == "level", np.exp(after) - np.exp(before), sloped)
         sizes = np.where(kinds == "variance", after / before, sizes)
     evidence = np.where(pvalues <= battery.settings.alpha, "tested", "seen")
+    moves = np.abs(surprises(history.smooth))
+    sharpest = [moves[c.cut - 1 :][: c.width].max() for c in changes]
     variables = {
         "kind": (kinds, "what changed"),
         "evidence": (evidence, "whether a test finds the change, or it is only seen"),
@@ -99,6 +102,7 @@ def change_table(subject: Subject, battery: Battery, changes: list[Change]) -> x
         "before": (before, "level, slope or spread before, in logs if changes were sought there"),
         "after": (after, "level, slope or spread after, in logs if changes were sought there"),
         "width": (np.array([c.width for c in changes], int), "observations that the change took"),
+        "surprise": (np.array(sharpest), "its sharpest step, in the usual moves of the series"),
         "pvalue": (pvalues, "adjusted p-value of the best test, or more for a lesser change"),
     }
     table = described(**{f"change_{name}": ("change", *item) for name, item in variables.items()})

@@ -19,7 +19,7 @@ from aggstudy.labelled.series import SeriesLike, as_series, clock_of
 from aggstudy.models.weights import block_weights
 from aggstudy.segmentation.history import bridged
 
-FEWEST, MOST = 20, 50_000
+FEWEST, MOST = 15, 50_000
 # Sums of fourth powers, and of squared forecast errors, must stay in range.
 _SMALLEST, _LARGEST = 1e-60, 1e60
 # The share of a series that its gaps may take. The tests would see more as a calm spell.

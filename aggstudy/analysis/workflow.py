@@ -50,7 +50,7 @@ def analyze(
     Parameters
     ----------
     x : DataArray, Series, list or 1-D array
-        One series of 20 to 50,000 observations.
+        One series of 15 to 50,000 observations.
     m : int or list, optional
         Observations per block; 1 is always included. The default suits the frequency. An m that
         leaves fewer than 12 blocks is forecast, but neither tested nor fitted.

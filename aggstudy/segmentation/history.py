@@ -13,14 +13,15 @@ from aggstudy.kernels.compiled import Bools, Floats, Ints
 from aggstudy.segmentation.moves import lasting_jumps, slides, swings_in_proportion, turning_points
 from aggstudy.segmentation.pieces import segment
 from aggstudy.segmentation.seasons import Seasons, is_short, without_seasons
-from aggstudy.segmentation.wandering import lead_over_wandering
+from aggstudy.segmentation.wandering import bends, lead_over_wandering
 
 # Errors with a lower AR(1) coefficient do not wander.
 _STEADY = 0.8
 # What firm pieces take off the criterion of AR(1) errors, and off that of a wandering level. Chance
 # seldom gives a wandering series just one steady change, so that needs less.
 _FIRM, _FIRM_ALONE = (10.0, 5.0), (1.0, -4.0)
-# A wandering level that leads by this much leaves the pieces nothing to tell.
+# A wandering level that leads by this much leaves the pieces nothing to tell. The airline model
+# needs twice as much against pieces that beat the plain one, since they cannot follow its seasons.
 _REFUTED = 10.0
 # Residuals below this share of a series' range are its rounding errors.
 _EXACT = 1e-9
@@ -99,12 +100,11 @@ class History:
             for cut, width in [] if bent else slides(y):
                 if not any(-2 <= c.cut - cut <= width + 1 for c in found):
                     found.append(move(cut, width, "turn"))
-            # A change within half of either slope tells of that turn already.
-            told = [change.cut for change in found]
-            for low, at, high in turning_points(y):
-                if not any(low < 2 * cut - at < high for cut in told):
-                    before, after = np.diff(y[[low, at, high]]) / np.diff([low, at, high])
-                    found.append(Change("slope", at + 1, np.nan, np.nan, before, after, "turn"))
+            found += self._turns(turning_points(y), found)
+            if self.logs:  # logs flatten a late peak that stands out in the series itself
+                found += self._turns(turning_points(np.exp(y)), found)
+            if not found:  # logs are moved to start at zero, so that no logs are taken of them
+                found = self._turns(bends(y - y.min() * self.logs), [])
         return sorted(found, key=lambda change: change.cut)
 
     @property
@@ -113,6 +113,15 @@ class History:
         if not self.proportional:
             return np.ones(len(self.y))
         return np.asarray(median_filter(np.exp(self.y) if self.logs else self.y, 11, mode="mirror"))
+
+    def _turns(self, turns: list[tuple[int, int, int]], told: list[Change]) -> list[Change]:
+        """The `turns` as changes. One within half of either slope tells of a turn already."""
+        found = []
+        for low, at, high in turns:
+            if not any(low < 2 * change.cut - at < high for change in told):
+                before, after = np.diff(self.smooth[[low, at, high]]) / np.diff([low, at, high])
+                found.append(Change("slope", at + 1, np.nan, np.nan, before, after, "turn"))
+        return found
 
     def _between_pieces(self) -> Iterator[Change]:
         """A break between two lines is a jump, a bend or both, by what each does to the series."""
@@ -154,13 +163,16 @@ def history_of(
         if pieces is None or pieces["rss"] <= len(y) * exact**2:
             raise SeriesError(
                 "seasons, lines, steps and spikes describe the series exactly, and leave nothing "
-                "to test: check that it is the right column, and not a counter or a flag"
+                "to test: check that it is the right column, and not a counter or a flag. "
+                "aggstudy.segment dates the steps of such a series"
             )
         smooth, firm = bridged(y, pieces["spike"].to_numpy()), False
         if pieces["count"]:
             whole, strict = lead_over_wandering(smooth, pieces, period)
             needed = _FIRM_ALONE if pieces["count"] == 1 and pieces["phi"] < _STEADY else _FIRM
             firm = bool(pieces["gain"] > needed[0] and strict > needed[1])
+            if -2 * _REFUTED < whole < -_REFUTED and period > 1:
+                whole += _REFUTED * (min(lead_over_wandering(smooth, pieces, 1)) > _FIRM[1])
             if whole < -_REFUTED:
                 pieces, firm = segment(y, shape, 0, spikes=True).assign(phi=1.0), False
         return History(y, smooth, pieces, seasons, logs, firm)

@@ -30,7 +30,11 @@ def find_spikes(y: Floats) -> Bools:
     steps = np.sort(np.abs(moves[moves != 0]))
     noise = np.maximum(usual_size(moves) / np.sqrt(2), steps[0] / 2 if len(steps) > 6 else 0)
     away = np.abs(y - median_filter(y, 5, mode="mirror"))
-    return np.asarray(away > _SPIKE * np.append(noise[0], noise))
+    far = np.pad(away > _SPIKE * np.append(noise[0], noise), 1)
+    # A value that overshoots a jump is far from the median, but close to one of its neighbours.
+    sides = np.abs(np.pad(moves, 1, "edge"))
+    alone = 3 * np.minimum(sides[:-1], sides[1:]) > np.maximum(sides[:-1], sides[1:])
+    return np.asarray(far[1:-1] & (alone | far[:-2] | far[2:]))
 
 
 def surprises(y: Floats) -> Floats:
@@ -106,6 +110,12 @@ def swings_in_proportion(y: Floats, logs: Floats) -> bool:
     plain, logged = (np.abs(_centred(values)).mean() for values in (y, logs))
     with np.errstate(divide="ignore", invalid="ignore"):
         return bool(len(y) * (np.log(plain / logged) - logs.mean()) > 1)
+
+
+def power_of_swings(squares: Floats, level: Floats) -> float:
+    """The power of the `level`, from 0 to 1, that the errors with these `squares` best follow."""
+    powers, logs = np.linspace(0, 1, 11), np.log(level) - np.log(level).mean()
+    return float(powers[(np.exp(-2 * np.outer(powers, logs)) @ squares).argmin()])
 
 
 def _stays(y: Floats, cut: int, end: int) -> bool:

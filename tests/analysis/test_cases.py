@@ -81,3 +81,47 @@ def test_dates_stay_in_their_calendar(times, after, tmp_path):
     report = ag.report(ag.load(tmp_path / "x.nc"))
     assert f"after {after}" in str(report)
     assert str(times[47])[:10] in report.to_json()
+
+
+def summary(result):
+    return " ".join(str(ag.report(result)).split())
+
+
+def test_a_jump_in_a_walk_is_told_in_usual_moves_and_not_played_down():
+    steps = np.random.default_rng(1).normal(size=200)
+    steps[120] = 8
+    result = ag.analyze(steps.cumsum(), 1, bootstrap=199)
+    jump = result.isel(change=result.change_location.values == 120)
+    # A median of 21 moves gives their size to about a quarter.
+    assert jump.change_surprise.item() == pytest.approx(8, rel=0.5)
+    assert "times the usual move" in summary(result)
+    assert "Did it change? It jumped" in summary(result)
+    assert "wandering alone" not in summary(result)
+
+
+def test_fifteen_values_are_enough_and_their_middle_is_not_recent():
+    t = np.arange(15)
+    x = np.random.default_rng(0).normal(size=15) + 10 * np.maximum(t - 6, 0)
+    result = ag.analyze(x, bootstrap=199)
+    assert result.change_location[result.change_kind == "slope"].item() == pytest.approx(7, abs=1)
+    assert "recent" not in result.attrs["cautions"]
+
+
+def test_intervals_grow_with_the_level_only_as_fast_as_the_errors_did():
+    level = np.geomspace(100, 30_000, 80)
+    spread = level**0.6 / 3
+    x = level + spread * np.random.default_rng(0).normal(size=80)
+    result = ag.analyze(x, 1, bootstrap=199)
+    assert 0.5 < result.forecast_variance[0, 0, 0] ** 0.5 / spread[-1] < 3
+
+
+def test_the_summary_tells_of_a_trend_an_unfinished_year_and_what_the_years_show():
+    t = np.arange(189)
+    values = np.random.default_rng(0).normal(size=189) + 0.2 * t - 6 * (t >= 96)
+    times = pd.date_range("2001", periods=189, freq="MS")
+    result = ag.analyze(pd.Series(values, times), 12, bootstrap=199)
+    assert "Dec 2016, with 9 of its 12 values known" in summary(result)
+    result["change_surprise"][:], result["change_visible"][:] = 1, True
+    result["location"][1] = times[11]
+    assert "against its trend after Dec 2008" in summary(result)
+    assert "Would the aggregates show it? Yes" in summary(result)

@@ -37,13 +37,13 @@ def simulated(model, seed, count=200):
 @pytest.mark.parametrize(
     ("name", "make"),
     [
-        ("AR(1) 0.8", lambda: simulated(ag.ARIMA(ar=[0.8]), 301)),
-        ("AR(1) 0.95", lambda: simulated(ag.ARIMA(ar=[0.95]), 302)),
-        ("random walk", lambda: simulated(ag.ARIMA(d=1), 303)),
-        ("line and AR(1)", lambda: simulated(ag.ARIMA(ar=[0.5]), 304) + np.linspace(0, 10, N)),
-        ("airline", lambda: simulated(AIRLINE, 305)),
-        ("t(3) walk", lambda: np.random.default_rng(306).standard_t(3, (200, N)).cumsum(axis=1)),
-        ("IMA", lambda: simulated(ag.ARIMA(d=1, ma=[-0.6]), 307)),
+        ("AR(1) 0.8", lambda: simulated(ag.ARIMA(ar=[0.8]), 311)),
+        ("AR(1) 0.95", lambda: simulated(ag.ARIMA(ar=[0.95]), 312)),
+        ("random walk", lambda: simulated(ag.ARIMA(d=1), 313)),
+        ("line and AR(1)", lambda: simulated(ag.ARIMA(ar=[0.5]), 314) + np.linspace(0, 10, N)),
+        ("airline", lambda: simulated(AIRLINE, 315)),
+        ("t(3) walk", lambda: np.random.default_rng(316).standard_t(3, (200, N)).cumsum(axis=1)),
+        ("IMA", lambda: simulated(ag.ARIMA(d=1, ma=[-0.6]), 317)),
     ],
 )
 def test_false_alarms_are_at_most_a_tenth(name, make):

@@ -237,7 +237,7 @@ def test_an_outlier_is_named_and_is_no_shift():
 @pytest.mark.parametrize(
     ("x", "options", "message"),
     [
-        (noise(19), {}, "at least 20"),
+        (noise(14), {}, "at least 15"),
         (noise(50_001), {}, "at most 50,000.*--calendar"),
         (np.ones(50), {}, "constant"),
         (np.arange(50.0), {}, "describe the series exactly"),

@@ -10,7 +10,7 @@ import pytest
 from chromium_page import find_chromium, launch
 
 import aggstudy as ag
-from aggstudy.views.report.phrases import compared, digits_for, number
+from aggstudy.views.report.phrases import compared, number, with_interval
 
 HOSTILE = '=1+1<script>alert("$x$")</script>\x1b[2J'
 
@@ -93,13 +93,17 @@ def test_an_aggregate_shows_a_change_only_at_its_date(result):
     assert "Would the aggregates show it? Yes." in str(ag.report(result))
     edited = result.copy(deep=True)
     edited.location[1:] = np.datetime64("1887")
+    edited.change_visible[1:] = False
     text = " ".join(str(ag.report(edited)).split())
     assert "Would the aggregates show it? Not clearly." in text
     assert "but at another date: after 1887" in text
 
 
 def test_a_forecast_shows_the_digits_that_its_interval_needs():
-    assert number(1_000_003.217, digits_for(1_000_003.217, 4)) == "1,000,003.2"
+    assert with_interval(1_000_003.217, 1_000_001.2, 1_000_005.2)[0] == "1,000,003.22"
+    assert with_interval(5.78, -0.09693, 11.657) == ("5.8", "-0.1 to 11.7")
+    assert with_interval(931.7, 842.3, 1021.1) == ("932", "842 to 1,021")
+    assert with_interval(1.8e-15, -0.08844, 0.08844) == ("0", "-0.088 to 0.088")
     assert (number(554916155074079), number(12345.6)) == ("554.9 trillion", "12,346")
     assert [compared(r) for r in (1.001, 0.6, 23.47)] == [
         "about the same",

@@ -82,7 +82,7 @@ def series(
         untested = _untested(changes, panel[dim])
         for time in at:
             doubted = len(untested) and time in untested
-            name, style = ("change that may be chance", "--") if doubted else (_TESTED, "-")
+            name, style = ("seen, not significant", "--") if doubted else (_TESTED, "-")
             legend[name] = axes.axvline(time, color=_RED, linewidth=1.2, linestyle=style)
         for low, high in intervals:
             legend["its interval"] = axes.axvspan(low, high, color=_RED, alpha=0.15, linewidth=0)

@@ -150,6 +150,7 @@ def _completed(result: xr.Dataset) -> xr.Dataset:
     unknown = xr.full_like(result["change_size"], np.nan)
     evidence = "change", np.full(result.sizes["change"], "tested")
     result = result.assign(change_evidence=evidence, change_before=unknown, change_after=unknown)
+    result["change_surprise"] = unknown
     result["change_width"] = xr.ones_like(unknown, int)
     result["change_visible"] = xr.zeros_like(result["blocks"] * unknown, bool)
     return result.assign_attrs(changes_in_logs=result.attrs["log"])

@@ -50,10 +50,21 @@ def compared(ratio: float) -> str:
     return f"{abs(ratio - 1):.0%} {'larger' if ratio > 1 else 'smaller'}"
 
 
-def digits_for(value: Any, spread: Any) -> int:
-    """The significant digits that show `value` to about a hundredth of its `spread`."""
-    ratio = abs(float(value)) / float(spread) if spread > 0 else 1.0
-    return min(max(math.ceil(math.log10(ratio)) + 2, 4), 15) if 0 < ratio < math.inf else 4
+def beside(value: Any, scale: Any, digits: int = 3) -> str:
+    """`value` to the last of so many `digits` of `scale`, so that neighbours end alike."""
+    value, scale = float(value), float(scale)
+    if not (0 < scale < math.inf and math.isfinite(value)):
+        return number(value)
+    last = math.floor(math.log10(scale)) + 1 - digits
+    value = round(value, -min(last, 0))
+    digits = math.floor(math.log10(abs(value))) + 1 - last if value else 0
+    return number(value, min(digits, 15)) if digits > 0 else "0"
+
+
+def with_interval(point: Any, low: Any, high: Any) -> tuple[str, str]:
+    """A forecast and its interval. One from logs is lopsided, so its short side sets the digits."""
+    middle, *ends = (beside(value, 2 * (point - low)) for value in (point, low, high))
+    return middle, "-" if math.isnan(point) else " to ".join(ends)
 
 
 def probability(value: Any) -> str:

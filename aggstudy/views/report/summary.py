@@ -9,18 +9,17 @@ import xarray as xr
 
 from aggstudy.labelled.frequency import UNKNOWN, time_name
 from aggstudy.labelled.series import clock_of
-from aggstudy.views.report.changes import shown, told
+from aggstudy.views.report.changes import jumps, shown, told
 from aggstudy.views.report.phrases import (
     aggregates_are,
     along,
     block,
     compared,
-    digits_for,
-    number,
     p_is,
     percent,
     positions,
     when,
+    with_interval,
 )
 from aggstudy.views.text import printable
 
@@ -94,12 +93,18 @@ def _verdict(result: xr.Dataset) -> Section:
         answer = f"Yes ({evidence})."
         if _grows_with_level(result):
             points.append("The swings grow with the level, so logs may suit it better: try --log.")
+    elif jumps(result).any():
+        answer = f"It jumped, far beyond its usual moves. The tests leave open why ({evidence})."
+        points.append(
+            "They cannot tell a lasting shift from one huge shock that the series carries on "
+            f"from. So it is not significant at {percent(alpha)}, however much it matters."
+        )
     elif result.sizes["change"]:
         answer = f"It moved as told above, but not significantly at {percent(alpha)} ({evidence})."
         if wanders:
             points.append("The series wanders, and wandering alone can make such moves.")
     else:
-        but = ", apart from a steady trend," if result.attrs["trend"] else ""
+        but = f", apart from a {'steady ' * (not wanders)}trend," if result.attrs["trend"] else ""
         answer = f"No change{but} was found at the {percent(alpha)} level ({evidence})."
         pvalues = result["pvalue_adjusted"].to_numpy()
         i, j = np.unravel_index(np.nanargmin(pvalues), pvalues.shape)
@@ -183,13 +188,12 @@ def _forecasting(result: xr.Dataset) -> Section:
 
 def _next(own: xr.Dataset) -> str:
     first = own.sel(approach="disaggregate", step=1)
-    point, low, high = (first[f"forecast{end}"] for end in ("", "_lower", "_upper"))
-    digits = digits_for(point, high - low)
+    point, interval = with_interval(*(first[f"forecast{end}"] for end in ("", "_lower", "_upper")))
     time = f"{'the one ending ' * (own['m'].item() > 1)}{when(first, 'forecast_time')}"
-    interval = f"{number(low, digits)} to {number(high, digits)}"
-    return (
-        f"{number(point, digits)} for {time} ({percent(own.attrs['level'])} interval: {interval})"
-    )
+    whole = np.flatnonzero(own["aggregate"].notnull())
+    if len(whole) and (known := (own.sizes["time"] - 1 - whole[-1]) % own["m"].item()):
+        time += f", with {known} of its {own['m'].item()} values known"
+    return f"{point} for {time} ({percent(own.attrs['level'])} interval: {interval})"
 
 
 def _model(result: xr.Dataset) -> Section:

@@ -24,7 +24,7 @@ _RECORDS = {
         ("change",),
         "change_location",
         "change_kind change_start change_lower change_upper change_size change_pvalue "
-        "change_evidence change_width change_before change_after",
+        "change_evidence change_width change_before change_after change_surprise",
     ),
     "tests": (
         ("m", "test"),
@@ -174,9 +174,7 @@ def forecast_tables(result: xr.Dataset, most: int = 60) -> list[Table]:
         for step in steps:
             cells = [when(own[["forecast_time"]].isel(step=step), "forecast_time")]
             for point, low, high in np.array(ends)[..., step].T:
-                digits = phrases.digits_for(point, high - low)
-                interval = f"{number(low, digits)} to {number(high, digits)}"
-                cells += [number(point, digits), "-" if np.isnan(point) else interval]
+                cells += phrases.with_interval(point, low, high)
             yield cells
 
     names = product(phrases.APPROACHES.values(), (False, True))
