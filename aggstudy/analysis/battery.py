@@ -13,8 +13,8 @@ import numpy as np
 from aggstudy.analysis.models import FEWEST_BLOCKS, Model
 from aggstudy.analysis.settings import Settings
 from aggstudy.analysis.subject import Blocks, Subject
+from aggstudy.changepoint.adjusted_pvalues import judge
 from aggstudy.changepoint.autocovariance import difference
-from aggstudy.changepoint.multiplicity import judge
 from aggstudy.changepoint.registry import build_test
 from aggstudy.changepoint.scans import interval_of, model_draws, scan
 from aggstudy.estimation.residuals import residuals

@@ -1,6 +1,6 @@
 import numpy as np
 
-from aggstudy.changepoint.multiplicity import judge
+from aggstudy.changepoint.adjusted_pvalues import judge
 
 
 def test_exactly_alpha_of_exchangeable_series_get_a_verdict_of_change():
