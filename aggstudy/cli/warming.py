@@ -72,6 +72,7 @@ def _other_tests() -> None:
     for test in (ag.cusum_squares_test, ag.score_cusum_test, ag.acf_cusum_test):
         test(_series(), bootstrap=19, seed=1)
     ag.cusum_squares_test(_series(), scale="self")
+    ag.apply(np.max, _series())
     ag.differencing_order(_series(), bootstrap=19, seed=1)
 
 

@@ -11,8 +11,9 @@ import xarray as xr
 
 from aggstudy.engine.bridge import map_series
 from aggstudy.errors import CodeError, InputError
-from aggstudy.kernels import status, tiles
+from aggstudy.kernels import status
 from aggstudy.kernels.compiled import Floats, floats
+from aggstudy.kernels.transpose import as_rows
 from aggstudy.labelled.batch import Batch, Method, Output, Results
 from aggstudy.labelled.failures import STATUS_ATTRS
 from aggstudy.labelled.series import SeriesLike
@@ -91,7 +92,7 @@ class Code:
     def _numbers(self, name: str, values: Any, shape: tuple[int, ...], batch: Batch) -> Floats:
         shared = self.vectorized and name != "statistic" and _are_real(values, ())
         if shared or _are_real(values, shape):
-            return np.broadcast_to(values, shape).astype(float)
+            return np.full(shape, values, float) if shared else np.array(values, float)
         lane = None
         if not self.vectorized:
             lane = next(k for k, one in enumerate(values) if not _are_real(one, shape[1:]))
@@ -117,8 +118,7 @@ def _are_real(values: Any, shape: tuple[int, ...]) -> bool:
 
 def _rows(batch: Batch) -> Floats:
     """A copy as (series, time), which the function may alter. The kernel frees Python's lock."""
-    n, count = batch.values.shape
-    return tiles.gather(floats(batch.values), np.arange(n), np.arange(count))
+    return as_rows(floats(batch.values))
 
 
 def apply(

@@ -5,7 +5,7 @@ import sys
 import dask
 import numpy as np
 from sweeps import grid, measured
-from timing import best_of, report
+from timing import best_of, in_turns, report
 
 N = 1200
 
@@ -38,10 +38,13 @@ def own_statistic():
         return ag.run(settings | {"axes": {"phi": grid(5)}, "model": {"ar": ["phi"]}}, workers=1)
 
     tiles = [np.random.default_rng(1).normal(size=(208, N // m)) for m in (1, 3, 6, 12)]
-    alone = best_of(lambda: [largest_sum(tile) for tile in tiles * 5 * 50], 3)
     own = ag.statistic(largest_sum, vectorized=True)
-    peer = alone + best_of(lambda: study("cusum"), 3)
-    report("a vectorised own statistic", best_of(lambda: study(own), 3), "itself + CUSUM", peer)
+    alone, cusum, whole = in_turns(
+        lambda: [largest_sum(tile) for tile in tiles * 5 * 50],
+        lambda: study("cusum"),
+        lambda: study(own),
+    )
+    print(f"a vectorised own statistic: {whole:.2f} s; itself {alone:.2f} s, CUSUM {cusum:.2f} s")
 
 
 def main():

@@ -3,7 +3,7 @@
 import dask
 import numpy as np
 from scipy.signal import lfilter
-from timing import best_of, report
+from timing import best_of, in_turns, report
 
 import aggstudy as ag
 
@@ -73,9 +73,11 @@ def main():
     assert distance.max() < 5, "the two versions disagree"
     peer = best_of(baseline, 3)
     floor = best_of(lambda: np.random.default_rng(1).standard_normal((REPLICATES, N)))
-    report("null tables, as a study", best_of(study), "NumPy/SciPy", peer)
+    as_study, as_cubes = in_turns(study, labelled, repeats=15)
+    print(f"the cubes take {as_cubes / as_study:.2f} times the study's time")
+    report("null tables, as a study", as_study, "NumPy/SciPy", peer)
     report("null tables, as a study, one core", best_of(lambda: study(1)), "NumPy/SciPy", peer)
-    report("null tables, through the labelled API", best_of(labelled), "NumPy/SciPy", peer)
+    report("null tables, through the labelled API", as_cubes, "NumPy/SciPy", peer)
     report("floor: NumPy draws the normals, one core", floor, "NumPy/SciPy", peer)
 
 
