@@ -13,6 +13,10 @@ from aggstudy.kernels import status, tiles
 from aggstudy.kernels.compiled import Array, Floats, Ints, floats, tile_lanes
 from aggstudy.labelled.batch import Results
 
+# glibc gives freed memory back to the system, to be faulted in again for the next tile, unless it
+# has seen a larger block freed. This one is never touched, so it costs nothing.
+np.empty(2**24, np.uint8)
+
 
 @dataclass(frozen=True)
 class Sample:
