@@ -11,6 +11,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val):
+    """Compressed bytes hold the time, and xdist's workers must agree on every test's name."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def no_compute():
     """A context in which any Dask computation fails the test."""
