@@ -1,6 +1,5 @@
 """Tests for a change in the mean (Lee & Wei)."""
 
-import math
 import numbers
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -26,6 +25,7 @@ from aggstudy.kernels.filters import largest_ratio
 from aggstudy.kernels.random import Streams
 from aggstudy.labelled import checks
 from aggstudy.labelled.batch import Batch, Output, Results
+from aggstudy.labelled.series import count_of
 
 SCALES = ("self", "lee-wei", "hac")
 STARTS = ("zero", "exact")
@@ -71,8 +71,8 @@ class MeanTest(ChangeTest):
         return results
 
     def before(self, n: int) -> int:
-        """How many of `n` observations precede the fraction `at`, with 0.29 * 100 as 29."""
-        return math.floor(float(self.at) * n * (1 + 1e-12))
+        """How many of `n` observations precede the fraction `at`."""
+        return int(count_of(float(self.at), n))
 
     @abstractmethod
     def _shift(self, batch: Batch, path: Floats, only: Floats) -> Results:

@@ -54,7 +54,9 @@ def map_series(
     if any(item.chunks is not None for item in arguments):
         samples = [o.blank(0, len(clock.labels)).astype(_dtype(o, clock)) for o in outputs.values()]
         view = view_of(x.data)
-        mapped = blockwise if view is None or view.by_replicate or clock.skipped else view.map
+        mapped = (
+            blockwise if view is None or view.scenario.by_replicate or clock.skipped else view.map
+        )
         function = partial(mapped, function, [True, False, *map(bool, rows)], samples)
     arrays = xr.apply_ufunc(
         function,

@@ -42,11 +42,6 @@ class View:
     length: int
     chunk: int | None = None
 
-    @property
-    def by_replicate(self) -> bool:
-        """Whether each replicate has a process of its own, so that none share a tile."""
-        return any("replicate" in field.dims for field in self.scenario.fields.values())
-
     def cube(self) -> "Cube":
         """The series, with NaN between aggregates and after the shorter lengths."""
         size = AGGREGATED_CHUNK_SIZE if "aggregation" in self.scenario.fields else CHUNK_SIZE
@@ -197,7 +192,7 @@ class Cells:
 
 
 def _padded(length: int, cells: Cells) -> tuple[Floats]:
-    if View(cells.scenario, cells.dims, length).by_replicate:
+    if cells.scenario.by_replicate:
         axis = cells.dims.index("replicate")
         dims = cells.dims[:axis] + cells.dims[axis + 1 :]
         each = (cells.scenario.take({"replicate": k}) for k in range(cells.shape[axis]))
@@ -288,7 +283,7 @@ def view_of(data: Any) -> View | None:
 def one_replicate(x: xr.DataArray) -> xr.DataArray:
     """As much of `x` as tells where its values lie: of a simulated cube, one replicate."""
     view = view_of(x.data)
-    if view is None or view.by_replicate or "replicate" not in view.dims:
+    if view is None or view.scenario.by_replicate or "replicate" not in view.dims:
         return x
     return x.isel({x.dims[view.dims.index("replicate")]: 0}, drop=True)
 

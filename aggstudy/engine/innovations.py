@@ -50,11 +50,18 @@ class Innovations(ABC):
     # Whether the draws for a shorter series are the first of those for a longer one.
     nested: ClassVar[bool] = True
 
+    @abstractmethod
     def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
         """Innovations for `n` steps of `k` series, and `start` normals for a stationary start.
 
         With ``start=0`` the series starts from zero, and nothing is burnt in.
         """
+
+
+class _BurntIn(Innovations):
+    """A law whose burn-in is the beginning of the same run of draws."""
+
+    def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
         values = self._values(seed, replicates, BURN_IN + n * k, k)
         first = random.Streams(seed, random.START, replicates).normal(start)
         return Noise(values, first, BURN_IN) if start else Noise(values[BURN_IN:], first)
@@ -65,7 +72,7 @@ class Innovations(ABC):
 
 
 @dataclass(frozen=True)
-class _Named(Innovations):
+class _Named(_BurntIn):
     kind: str
     parameters: tuple[float, ...] = ()
 
@@ -86,7 +93,7 @@ class _Named(Innovations):
 
 
 @dataclass(frozen=True, eq=False)
-class _Distribution(Innovations):
+class _Distribution(_BurntIn):
     """A frozen SciPy distribution."""
 
     nested: ClassVar[bool] = False
@@ -108,10 +115,7 @@ class _Given(Innovations):
     array: Floats
 
     def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
-        return Noise(self._values(seed, replicates, n * k, k), np.empty((0, len(replicates))))
-
-    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
-        return floats(self.array[replicates, :size].T)
+        return Noise(floats(self.array[replicates, : n * k].T), np.empty((0, len(replicates))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +138,6 @@ class _Function(Innovations):
         values = self._calls(seed, replicates, *[burn] * steady, n * k)
         first = deviation * random.Streams(seed, random.START, replicates).normal(start)
         return Noise(values, first, burn, mean) if start else Noise(values[burn:], first)
-
-    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
-        return self._calls(seed, replicates, size)
 
     def _calls(self, seed: int, replicates: Ints, *sizes: int) -> Floats:
         return draw_own(name_of(self.function), self.function, seed, replicates, sizes)
@@ -174,7 +175,7 @@ def named_law(text: str) -> Innovations | None:
     return _Named(kind, numbers) if allowed[kind] else None
 
 
-def as_innovations(given: Any, shape: tuple[int, ...] = (0, 0)) -> Innovations:
+def as_innovations(given: Any, shape: tuple[int, ...]) -> Innovations:
     """Check what the user gave. `shape` is (replicates, n), or (replicates, series, n)."""
     if isinstance(given, str):
         if law := named_law(given):

@@ -118,6 +118,11 @@ class Scenario:
         """The size of each dimension that is left."""
         return {dim: len(labels) for dim, labels in self.labels.items() if labels.ndim}
 
+    @property
+    def by_replicate(self) -> bool:
+        """Whether each replicate has a process of its own, so that none share a tile."""
+        return any("replicate" in field.dims for field in self.fields.values())
+
     @cached_property
     def _arrays(self) -> dict[str, tuple[Any, Array]]:
         return {name: (field.dims[:-1], field.values) for name, field in self.fields.items()}

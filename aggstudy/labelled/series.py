@@ -88,6 +88,11 @@ def groups(rows: Floats, clock: Clock) -> Iterator[Group]:
             yield group_at(np.array(same), np.flatnonzero(~np.isnan(rows[same[0]])), clock)
 
 
+def count_of(share: Any, n: Any) -> Ints:
+    """How many of `n` observations a `share` is: ``floor(share * n)``, with 0.29 * 100 as 29."""
+    return np.asarray(np.floor(share * n * (1 + 1e-12)), np.int64)
+
+
 def describe_gap(clock: Clock) -> str:
     """Where a gapped series first skips a time."""
     at = int(np.argmax(np.diff(clock.slots) > 1))

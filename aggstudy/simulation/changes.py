@@ -11,6 +11,7 @@ from aggstudy.errors import InputError
 from aggstudy.kernels.compiled import Floats
 from aggstudy.labelled import checks
 from aggstudy.labelled.axes import Parameter, as_parameter, broadcast, swept
+from aggstudy.labelled.series import count_of
 from aggstudy.models.arima import ARIMA, model_table
 from aggstudy.models.varma import VARMA
 
@@ -171,9 +172,8 @@ def last_before(at: Any, n: xr.DataArray) -> xr.DataArray:
 
 
 def _count(name: str, share: Any, n: xr.DataArray) -> xr.DataArray:
-    """``floor(share * n)``, with 0.29 * 100 as 29."""
     share, n = broadcast(swept(name, share), n)
-    return n.copy(data=np.floor(share.values * n.values * (1 + 1e-12)).astype(np.int64))
+    return n.copy(data=count_of(share.values, n.values))
 
 
 def _elapsed(after: Floats) -> Floats:

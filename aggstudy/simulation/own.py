@@ -12,7 +12,7 @@ import xarray as xr
 from aggstudy.engine.innovations import Innovations, Noise
 from aggstudy.engine.own_draws import draw_own, name_of
 from aggstudy.errors import InputError
-from aggstudy.kernels.compiled import Floats, Ints
+from aggstudy.kernels.compiled import Ints
 from aggstudy.labelled.axes import broadcast
 
 
@@ -99,7 +99,5 @@ class _Drawn(Innovations):
     function: Callable[[np.random.Generator, int], Any]
 
     def draw(self, seed: int, replicates: Ints, n: int, start: int, k: int = 1) -> Noise:
-        return Noise(self._values(seed, replicates, n, k), np.empty((0, len(replicates))))
-
-    def _values(self, seed: int, replicates: Ints, size: int, k: int) -> Floats:
-        return draw_own(name_of(self.function), self.function, seed, replicates, [size])
+        values = draw_own(name_of(self.function), self.function, seed, replicates, [n])
+        return Noise(values, np.empty((0, len(replicates))))
